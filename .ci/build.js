@@ -1,0 +1,24 @@
+// Compiles the source into dist/, first installing whatever a fresh clone lacks.
+import { spawnSync } from 'node:child_process'
+import { chmodSync, existsSync, readFileSync, rmSync } from 'node:fs'
+import { fileURLToPath } from 'node:url'
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)))
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'))
+
+function run(command, args, shell = false) {
+  const { status } = spawnSync(command, args, { stdio: ['ignore', 2, 2], shell })
+  if (status !== 0) process.exit(status ?? 1)
+}
+
+const needed = Object.keys({ ...manifest.dependencies, ...manifest.devDependencies })
+if (needed.some((name) => !existsSync(`node_modules/${name}/package.json`))) {
+  // Scripts stay off for the install, or its `prepare` would start this build a second time.
+  const windows = process.platform === 'win32'
+  run('npm', ['ci', '--include=dev', '--ignore-scripts'], windows)
+  run('npm', ['rebuild', 'better-sqlite3', 'esbuild'], windows)
+}
+
+rmSync('dist', { recursive: true, force: true })
+run(process.execPath, ['node_modules/typescript/bin/tsc'])
+for (const bin of Object.values(manifest.bin)) if (existsSync(bin)) chmodSync(bin, 0o755)
