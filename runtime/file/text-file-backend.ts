@@ -1,0 +1,252 @@
+import {
+  closeSync,
+  existsSync,
+  fstatSync,
+  ftruncateSync,
+  mkdirSync,
+  openSync,
+  type Stats,
+} from 'node:fs'
+import { dirname } from 'node:path'
+import type { Backend, Resume } from '../backend.js'
+import type { Batch } from '../batch/batch.js'
+import type { PackedBatch } from '../batch/packed-batch.js'
+import type { ColumnSpec, Kind } from '../column.js'
+import { OutputterError, quoted } from '../error.js'
+import { ByteWriter } from '../format/byte-writer.js'
+import { type CsvStyle, csvHeader } from '../format/csv-field.js'
+import {
+  csvEncoder,
+  jsonlEncoder,
+  SEPARATORS,
+  type TextFormat,
+  textEncoder,
+} from '../format/encoders.js'
+import type { Encoder } from '../format/line-encoder.js'
+import { CsvReader } from '../read/csv-reader.js'
+import { JsonlReader } from '../read/jsonl-reader.js'
+import { writeAll } from '../system.js'
+import type { Options } from '../types.js'
+import { replaceFile } from './beside.js'
+import { type Existing, inspect } from './existing-file.js'
+import { FileLock } from './file-lock.js'
+import { dropNotes, readNotes, writeNotes } from './notes.js'
+import { type OpenFile, resumeColumns, widen, withoutResumed } from './rewrite.js'
+
+export interface TextFilePlan extends Pick<Options, 'mode' | 'separator' | 'escapeFormulas'> {
+  readonly path: string
+  readonly format: TextFormat
+  readonly resume?: Resume | undefined
+}
+
+/** The kinds that a format's text does not give away. */
+const UNMARKED: Record<TextFormat, readonly Kind[]> = {
+  csv: ['int64', 'binary', 'json'],
+  tsv: ['int64', 'binary', 'json'],
+  jsonl: ['int64', 'binary', 'json', 'date'],
+  text: [],
+}
+
+export function fileExists(path: string, cure: string): OutputterError {
+  return new OutputterError('FILE_EXISTS', `${quoted(path)} exists already. ${cure}`)
+}
+
+/**
+ * Appends to a CSV, TSV, JSONL or text file. It opens the file for each write and looks at it again
+ * if someone else has changed it, so sinks on any thread can share one, and idle sinks hold nothing.
+ */
+export class TextFileBackend implements Backend {
+  private readonly writer = new ByteWriter()
+  private lock: FileLock | undefined
+  private columns: readonly ColumnSpec[] = []
+  private encode: Encoder = () => {}
+  private lineEnd = '\n'
+  /** The file as this sink left it. */
+  private stamp = ''
+  private readonly lookalikes = new Set<string>()
+
+  constructor(private readonly plan: TextFilePlan) {}
+
+  define(columns: readonly ColumnSpec[]): void {
+    const { path, mode, resume } = this.plan
+    const isFirst = !this.lock
+    if (isFirst) mkdirSync(dirname(path), { recursive: true })
+    this.lock ??= new FileLock(path)
+    this.lock.inTurn(() => {
+      if (isFirst && mode === 'create' && existsSync(path))
+        throw fileExists(path, "Write to another file, or leave out mode: 'create'.")
+      if (isFirst && mode === 'overwrite') this.withFile(ftruncateSync)
+      this.prepare(columns, isFirst ? resume : undefined)
+    })
+    this.columns = columns
+  }
+
+  write(batch: Batch, from: number, to: number): void {
+    const lock = this.lock as FileLock
+    lock.inTurn(() => {
+      if (this.withFile((fd) => stampOf(fstatSync(fd))) !== this.stamp) this.prepare(this.columns)
+      this.encode(batch as PackedBatch, from, to, this.writer)
+      this.append(this.writer.take())
+    })
+  }
+
+  tick(): void {
+    this.lock?.touch()
+  }
+
+  close(): void {
+    this.lock?.release()
+  }
+
+  private withFile<T>(action: (fd: number) => T): T {
+    const fd = openSync(this.plan.path, 'a+')
+    try {
+      return action(fd)
+    } finally {
+      closeSync(fd)
+    }
+  }
+
+  private append(bytes: Buffer): void {
+    this.withFile((fd) => {
+      const { size } = fstatSync(fd)
+      this.lock?.announce(size, size + bytes.length - this.lineEnd.length)
+      try {
+        writeAll(fd, bytes)
+      } catch (error) {
+        // A full disk takes part of a write. None of it stays, so the error's rows are exact.
+        ftruncateSync(fd, size)
+        throw error
+      }
+      this.lock?.announce(0, 0)
+      this.stamp = stampOf(fstatSync(fd))
+    })
+  }
+
+  /** Brings the file to where rows of these columns can follow. Every refusal comes before any change. */
+  private prepare(columns: readonly ColumnSpec[], resume?: Resume): void {
+    const { path, format, escapeFormulas = true } = this.plan
+    const { start, layout, lineEnd } = this.withFile((fd) => {
+      const { size } = fstatSync(fd)
+      if (size === 0) dropNotes(path)
+      const hints = {
+        path,
+        escapeFormulas,
+        separator: this.plan.separator ?? readNotes(path).separator,
+        usualSeparator: SEPARATORS[format],
+      }
+      const existing = inspect(fd, size, format, hints)
+      this.checkHeader(fd, size, existing, columns)
+      existing.mend()
+      return existing
+    })
+    this.lock?.clearAbandoned()
+    this.lineEnd = lineEnd
+    const style: CsvStyle = {
+      separator: layout?.separator ?? this.plan.separator ?? SEPARATORS[format],
+      lineEnd,
+      escapeFormulas,
+    }
+
+    if (resume && (layout || format === 'jsonl')) {
+      const [expected, notes] = [resumeColumns(resume), readNotes(path)]
+      const reader = layout
+        ? new CsvReader(layout, expected, notes, escapeFormulas)
+        : new JsonlReader(expected, notes)
+      this.rewrite(start, (file, write) => withoutResumed<unknown>(file, reader, resume, write))
+    }
+    this.takeNotes(columns, style)
+    if (format === 'text') this.encode = textEncoder(style)
+    else if (format === 'jsonl')
+      this.encode = jsonlEncoder(columns, lineEnd, ({ name }) => this.noteLookalike(name, style))
+    else {
+      const headings = layout?.names ?? []
+      const added = columns.map(({ name }) => name).filter((name) => !headings.includes(name))
+      if (added.length > 0 && layout)
+        this.rewrite(start, (file, write) => widen(file, layout, added, style, write))
+      else if (added.length > 0) this.append(Buffer.from(csvHeader(added, style) + lineEnd))
+      this.encode = csvEncoder(columns, [...headings, ...added], style)
+    }
+    this.stamp = this.withFile((fd) => stampOf(fstatSync(fd)))
+  }
+
+  private checkHeader(
+    fd: number,
+    size: number,
+    { layout }: Existing,
+    columns: readonly ColumnSpec[],
+  ): void {
+    if (!layout) return
+    const { path, separator, format } = this.plan
+    if (separator !== undefined && layout.names.length === 1) {
+      const hints = { path, escapeFormulas: true, separator: undefined, usualSeparator: separator }
+      const own = inspect(fd, size, format, hints).layout?.separator
+      if (own !== separator) {
+        throw new OutputterError(
+          'TARGET_MISMATCH',
+          `${quoted(path)} is separated by ${quoted(own ?? '')}, not ${quoted(separator)}. Leave out the separator option to follow the file.`,
+        )
+      }
+    }
+    const lacking = columns.filter(
+      ({ name, inferred }) => !inferred && !layout.names.includes(name),
+    )
+    if (lacking.length === 0) return
+    throw new OutputterError(
+      'TARGET_MISMATCH',
+      `Cannot append to ${quoted(path)}: its header lacks ${lacking
+        .slice(0, 8)
+        .map(({ name }) => quoted(name))
+        .join(
+          ', ',
+        )}${lacking.length > 8 ? ' and more' : ''}. Write to another file, or pass mode: 'overwrite'.`,
+    )
+  }
+
+  private rewrite(
+    start: number,
+    copy: (file: OpenFile, write: (bytes: Uint8Array) => void) => boolean,
+  ): void {
+    const { path } = this.plan
+    const lock = this.lock as FileLock
+    replaceFile(
+      path,
+      (write) =>
+        this.withFile((fd) =>
+          copy({ path, fd, size: fstatSync(fd).size, start }, (bytes) => {
+            lock.touch()
+            write(bytes)
+          }),
+        ),
+      lock.scratch,
+    )
+  }
+
+  private takeNotes(columns: readonly ColumnSpec[], { separator, escapeFormulas }: CsvStyle): void {
+    const { path, format } = this.plan
+    if (format === 'text') return
+    const notes = readNotes(path)
+    const kinds = { ...notes.kinds }
+    for (const { name, kind } of columns) {
+      const isNoted = UNMARKED[format].includes(kind) || name === '' || this.lookalikes.has(name)
+      if (isNoted && kind !== 'unknown') kinds[name] = kind
+      else if (kind !== 'unknown' && kinds[name] !== kind) delete kinds[name]
+    }
+    writeNotes(path, {
+      ...notes,
+      kinds,
+      ...(!/^[,;|\t]$/.test(separator) && { separator }),
+      ...(!escapeFormulas && { escapeFormulas }),
+    })
+  }
+
+  private noteLookalike(name: string, style: CsvStyle): void {
+    if (this.lookalikes.has(name)) return
+    this.lookalikes.add(name)
+    this.takeNotes(this.columns, style)
+  }
+}
+
+function stampOf({ ino, size, mtimeMs }: Stats): string {
+  return `${ino} ${size} ${mtimeMs}`
+}

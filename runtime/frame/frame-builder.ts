@@ -1,0 +1,39 @@
+import type { Batch } from '../batch/batch.js'
+import type { Cell } from '../batch/cell.js'
+import type { Column } from '../column.js'
+import { MemoryOutlet } from '../outlet/memory-outlet.js'
+import { ColumnStore } from './column-store.js'
+import { Frame } from './frame.js'
+
+/** Gathers rows for frames: a sink's batches, or a reader's rows through `add`. */
+export class FrameBuilder extends MemoryOutlet {
+  private stores: ColumnStore[] = []
+  private rowCount = 0
+
+  override define(columns: readonly Column[]): void {
+    super.define(columns)
+    // A column changes only while it holds nothing but nulls, so a new store loses nothing.
+    this.stores = columns.map((column, index) => {
+      const store = this.stores[index]
+      return store?.column === column ? store : new ColumnStore(column, this.rowCount)
+    })
+  }
+
+  protected take(batch: Batch): void {
+    for (const [index, store] of this.stores.entries()) store.append(batch, index)
+    this.rowCount += batch.length
+  }
+
+  /** Adds one row: a cell for each column, in order. */
+  add(cells: readonly Cell[]): void {
+    const { batch } = this
+    for (let c = 0; c < this.stores.length; c++) batch.set(c, batch.length, cells[c])
+    batch.length++
+    this.publish()
+  }
+
+  snapshot(): Frame {
+    this.rotate()
+    return new Frame(this.stores, this.rowCount)
+  }
+}

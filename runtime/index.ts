@@ -1,0 +1,20 @@
+import { makeOutput as make } from './make-output.js'
+import { readOutput as read } from './read/read-output.js'
+import { nodeTarget } from './target/node-targets.js'
+import type { MakeOutput, NoSchema, ReadOutput } from './types.js'
+
+export * from './public.js'
+
+/**
+ * Makes a sink with no schema: columns appear as they are used. With no target, rows go to a frame.
+ *
+ * @example
+ * const out = makeOutput('runs.csv', { statics: { run: 1 } })
+ * out({ step: 0, x: [0.1, 0.2] })
+ */
+export const makeOutput: MakeOutput<NoSchema> = (target, options) =>
+  make(nodeTarget, undefined, target, options) as never
+
+/** Reads what a path or URL holds into a frame. */
+export const readOutput: ReadOutput<Record<string, unknown>> = (source, options) =>
+  read(undefined, source, options)

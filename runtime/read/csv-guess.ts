@@ -1,0 +1,104 @@
+import type { Cell } from '../batch/cell.js'
+import type { ColumnSpec, Kind } from '../column.js'
+import { nonFinite, textCell } from './text-cell.js'
+
+const INTEGER = 1
+const BIG = 2
+const FRACTION = 4
+/** `1.234`: a fraction, unless the file has decimal commas. */
+const MAYBE_GROUPED = 8
+const COMMA = 16
+/** `1,234`: a fraction only if the file has other decimal commas. */
+const MAYBE_COMMA = 32
+const BOOLEAN = 64
+const DATE = 128
+const TEXT = 256
+/** Two bare capitals, among which `NA` is Namibia or North America. */
+const CODE = 512
+/** Digits beyond the safe integers that are also how some double prints. */
+const BIG_OR_DOUBLE = 1024
+const NUMERIC = INTEGER | FRACTION | MAYBE_GROUPED | COMMA | MAYBE_COMMA | BIG_OR_DOUBLE
+
+/** A leading zero or plus sign marks an identifier, such as `007` or a telephone number. */
+const PLAIN_NUMBER = /^-?(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/
+/** Only a moment with an offset is certain, and a Date holds no more than milliseconds. */
+const MOMENT =
+  /^(?:\d{4}|[+-]\d{6})-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3}0*)?)?(?:Z|[+-]\d\d:\d\d)$/
+const MISSING = /^(?:NA|N\/A|n\/a|#N\/A|NULL|null|\\N)$/
+
+export function isMoment(text: string): boolean {
+  return MOMENT.test(text) && textCell({ name: '', kind: 'date' }, text) !== undefined
+}
+
+function classify(text: string): number {
+  if (PLAIN_NUMBER.test(text)) {
+    if (/[.eE]/.test(text))
+      return text.length < 9 && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text) ? MAYBE_GROUPED : FRACTION
+    if (text.length < 16 || Number.isSafeInteger(Number(text)))
+      return text === '-0' ? FRACTION : INTEGER
+    const fits = textCell({ name: '', kind: 'int64' }, text) !== undefined
+    if (String(Number(text)) === text) return fits ? BIG_OR_DOUBLE : FRACTION
+    return fits ? BIG : TEXT
+  }
+  if (/^(?:true|false)$/i.test(text)) return BOOLEAN
+  if (text.length < 10 && nonFinite(text) !== undefined) return FRACTION
+  if (/^-?(?:0|[1-9]\d*),\d+(?:e[+-]?\d+)?$/i.test(text))
+    return /^-?[1-9]\d{0,2},\d{3}$/.test(text) ? MAYBE_COMMA : COMMA
+  if (isMoment(text)) return DATE
+  return /^[A-Z]{2}$/.test(text) ? CODE : TEXT
+}
+
+/** Finds the narrowest kind that holds every field of a CSV column without changing one. */
+export class CsvGuess {
+  private seen = 0
+  /** Cleared by the first field that the hinted kind cannot hold. */
+  private hint: Kind | undefined
+
+  constructor(hint: Kind | undefined) {
+    this.hint = hint
+  }
+
+  see(text: string, isText: boolean): void {
+    if (!isText && (text === '' || MISSING.test(text))) return
+    if (this.hint && textCell({ name: '', kind: this.hint }, text) === undefined)
+      this.hint = undefined
+    if (!(this.seen & TEXT)) this.seen |= isText ? TEXT : classify(text)
+  }
+
+  hasDecimalComma(): boolean {
+    return (this.seen & COMMA) !== 0 && (this.seen & ~NUMERIC) === 0
+  }
+
+  /** Whether a bare `NA` is one of the column's codes. */
+  keepsNA(): boolean {
+    return this.seen === CODE
+  }
+
+  kind(decimalComma: boolean): Kind {
+    const { seen, hint } = this
+    if (hint) return hint
+    if (seen === 0) return 'unknown'
+    if (seen === INTEGER) return 'integer'
+    if (seen === BOOLEAN) return 'boolean'
+    if (seen === DATE) return 'date'
+    if ((seen & ~(INTEGER | BIG | BIG_OR_DOUBLE)) === 0) return 'int64'
+    if (seen & ~NUMERIC) return 'string'
+    const isUnclear = decimalComma ? seen & MAYBE_GROUPED && !(seen & FRACTION) : seen & MAYBE_COMMA
+    return isUnclear ? 'string' : 'number'
+  }
+}
+
+/** Reads a field as its column's kind. Undefined if it is not one. */
+export function csvCell(
+  column: ColumnSpec,
+  text: string,
+  isText: boolean,
+  keepsNA: boolean,
+  decimalComma: boolean,
+): Cell {
+  if (!isText && (text === '' || (MISSING.test(text) && !(keepsNA && text === 'NA')))) return null
+  const isWord = column.kind === 'string' || column.kind === 'binary'
+  if (text === '' && !isWord) return null
+  const isNumber = column.kind === 'number' || column.kind === 'integer'
+  return textCell(column, decimalComma && isNumber ? text.replace(',', '.') : text)
+}

@@ -1,0 +1,48 @@
+import type { Cell } from '../batch/cell.js'
+import type { ColumnSpec } from '../column.js'
+import { Fault, toCell } from '../sink/check.js'
+
+export const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i
+const INTEGER = /^[+-]?\d+$/
+const BASE64 = /^[A-Za-z\d+/]*={0,2}$/
+
+export function nonFinite(text: string): number | undefined {
+  if (/^[+-]?nan$/i.test(text)) return Number.NaN
+  if (!/^[+-]?inf(?:inity)?$/i.test(text)) return undefined
+  return text[0] === '-' ? Number.NEGATIVE_INFINITY : Number.POSITIVE_INFINITY
+}
+
+/** Reads text as a value of a known kind. Undefined if it is not one. */
+export function textCell({ name, kind }: ColumnSpec, text: string): Cell {
+  switch (kind) {
+    case 'number':
+      return DECIMAL.test(text) ? Number(text) : nonFinite(text)
+    case 'integer':
+      return DECIMAL.test(text) && Number.isSafeInteger(Number(text)) ? Number(text) + 0 : undefined
+    case 'int64': {
+      const value = INTEGER.test(text) ? BigInt(text) : undefined
+      return value !== undefined && BigInt.asIntN(64, value) === value ? value : undefined
+    }
+    case 'boolean':
+      return /^(?:true|t|1)$/i.test(text) ? 1 : /^(?:false|f|0)$/i.test(text) ? 0 : undefined
+    case 'date': {
+      const cell = toCell({ name, kind }, text)
+      return cell instanceof Fault ? undefined : cell
+    }
+    case 'binary':
+      return text.length % 4 === 0 && BASE64.test(text) ? Buffer.from(text, 'base64') : undefined
+    case 'json':
+      return isJson(text) ? text : undefined
+    default:
+      return text
+  }
+}
+
+export function isJson(text: string): boolean {
+  try {
+    JSON.parse(text)
+    return true
+  } catch {
+    return false
+  }
+}

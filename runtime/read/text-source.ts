@@ -1,0 +1,175 @@
+import { isAscii, isUtf8 } from 'node:buffer'
+import { closeSync, fstatSync, openSync } from 'node:fs'
+import { setImmediate } from 'node:timers/promises'
+import type { Cell } from '../batch/cell.js'
+import type { Column } from '../column.js'
+import { quoted } from '../error.js'
+import { isBeingWritten, unfinishedWrite } from '../file/file-lock.js'
+import { warn } from '../system.js'
+import { badFile } from './csv-layout.js'
+import { asciiChunks, fileEncoding, windows1252 } from './encoding.js'
+import { type Decode, linesOf, recordsOf, utf8 } from './records.js'
+import type { Consumer, Source } from './source.js'
+
+/** Reads one text format, and learns the columns' kinds as it goes. */
+export interface LineReader<Row> {
+  /** Where the rows start: in bytes, and in lines before them. */
+  readonly start: { readonly offset: number; readonly line: number }
+  /** The separator, for a format whose quoted fields may span lines. */
+  readonly separator?: string
+  /** Parses lines, and widens its guesses to fit. `where` names the line at an index. */
+  study(lines: readonly string[], where: (index: number) => string): Row[]
+  /** Whether a last line that has no line end is a whole row. */
+  isWhole(line: string): boolean
+  /** The reading that fits every line studied so far. */
+  reading(): Reading<Row>
+}
+
+export interface Reading<Row> {
+  readonly columns: readonly Column[]
+  /** Equal for two readings that give the same cells. */
+  readonly key: string
+  /** Fills `cells`, or returns false for a blank row. */
+  convert(row: Row, cells: Cell[], where: () => string): boolean
+}
+
+/** `head` gives the file's bytes from the start. The result is undefined for a file with no header. */
+export type LineFormat<Row> = (
+  head: () => Iterable<Buffer>,
+  decode: Decode,
+) => LineReader<Row> | undefined
+
+interface Position {
+  readonly offset: number
+  readonly line: number
+}
+
+/** Thrown to start again, on finding that a file is not UTF-8 after all. */
+const NOT_UTF8 = Symbol()
+
+/**
+ * Streams a CSV or JSONL file. The kinds are guessed from the first rows; if a later row needs a
+ * wider one, the rest is only studied, and a second pass converts everything.
+ */
+export class TextSource<Row> implements Source {
+  private decode = utf8
+  private hasUtf8 = false
+  /** Where the last read ended, for a file that has only grown since. */
+  private last:
+    | { inode: number; reader: LineReader<Row>; key: string; position: Position }
+    | undefined
+
+  constructor(
+    private readonly path: string,
+    private readonly format: LineFormat<Row>,
+    private readonly expected: readonly Column[],
+  ) {}
+
+  async read(consumer: Consumer): Promise<void> {
+    const fd = openSync(this.path, 'r')
+    try {
+      await this.readOpen(fd, consumer).catch((error) => {
+        if (error !== NOT_UTF8) throw error
+        this.decode = windows1252
+        this.last = undefined
+        return this.readOpen(fd, consumer)
+      })
+    } finally {
+      closeSync(fd)
+    }
+  }
+
+  private async readOpen(fd: number, consumer: Consumer): Promise<void> {
+    const { size, ino: inode } = fstatSync(fd)
+    const { encoding, start } = fileEncoding(fd, this.path)
+    const isUtf16 = encoding !== 'utf-8'
+    const head = (): Iterable<Buffer> => asciiChunks(fd, start, size, encoding)
+    const { last } = this
+    const grown =
+      last?.inode === inode && !isUtf16 && start + last.position.offset <= size ? last : undefined
+    const reader = grown?.reader ?? this.format(head, this.decode)
+    if (!reader) return consumer.begin(this.expected)
+    if (!grown) this.decoder(Buffer.concat([...firstBytes(head(), reader.start.offset)]))
+
+    const pass = async (
+      from: Position,
+      known: string | undefined,
+    ): Promise<{ key?: string; position: Position }> => {
+      let { offset, line } = from
+      let key = known
+      let fits = true
+      const cells: Cell[] = []
+      const bytes = isUtf16
+        ? skipped(head(), offset)
+        : asciiChunks(fd, start + offset, size, encoding)
+      for (const records of recordsOf(bytes, reader.separator)) {
+        // A torn line may stop in the middle of a character, so it says nothing of the encoding.
+        const next = `Line ${line + 1} of ${quoted(this.path)}`
+        if (records.rest && this.isTorn(reader, records.bytes.toString(), size, next)) break
+        const lines = linesOf(records, this.decoder(records.bytes))
+        const where = (index: number): string =>
+          `Line ${line + index + 1 + breaksIn(lines, index)} of ${quoted(this.path)}`
+        const rows = reader.study(lines, where)
+        const reading = reader.reading()
+        if (key === undefined) consumer.begin(reading.columns)
+        key ??= reading.key
+        fits &&= reading.key === key
+        for (let i = 0; fits && i < rows.length; i++) {
+          if (reading.convert(rows[i] as Row, cells, () => where(i))) consumer.add(cells)
+        }
+        offset += records.bytes.length
+        line += lines.length + breaksIn(lines, lines.length)
+        consumer.progress?.(Math.min((offset * (isUtf16 ? 2 : 1)) / size, 1))
+        await setImmediate()
+      }
+      if (key === undefined) consumer.begin(reader.reading().columns)
+      return { ...(fits && { key: reader.reading().key }), position: { offset, line } }
+    }
+
+    let result = await pass(grown?.position ?? reader.start, grown?.key)
+    while (result.key === undefined) result = await pass(reader.start, undefined)
+    this.last = { inode, reader, key: result.key, position: result.position }
+  }
+
+  private decoder(bytes: Buffer): Decode {
+    if (this.decode !== utf8 || isAscii(bytes)) return this.decode
+    if (isUtf8(bytes)) this.hasUtf8 = true
+    else if (!this.hasUtf8) throw NOT_UTF8
+    else
+      throw badFile(`${quoted(this.path)} mixes UTF-8 with another encoding. Save it all as UTF-8.`)
+    return utf8
+  }
+
+  private isTorn(reader: LineReader<Row>, line: string, size: number, where: string): boolean {
+    if (isBeingWritten(this.path) || unfinishedWrite(this.path, size) !== undefined) return true
+    if (reader.isWhole(line)) return false
+    if (/[\r\n]/.test(line)) throw badFile(`${where} opens a quote that is never closed.`)
+    warn(`${where} is cut short, and was left out.`)
+    return true
+  }
+}
+
+/** The line breaks inside the quoted fields of the first `count` records. */
+function breaksIn(lines: readonly string[], count: number): number {
+  let breaks = 0
+  for (let i = 0; i < count; i++)
+    if (lines[i]?.includes('\n')) breaks += (lines[i] as string).split('\n').length - 1
+  return breaks
+}
+
+function* skipped(chunks: Iterable<Buffer>, count: number): Generator<Buffer> {
+  let left = count
+  for (const chunk of chunks) {
+    if (left < chunk.length) yield chunk.subarray(left)
+    left = Math.max(left - chunk.length, 0)
+  }
+}
+
+function* firstBytes(chunks: Iterable<Buffer>, count: number): Generator<Buffer> {
+  let left = count
+  for (const chunk of chunks) {
+    yield chunk.subarray(0, left)
+    left -= chunk.length
+    if (left <= 0) return
+  }
+}

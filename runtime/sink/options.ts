@@ -1,0 +1,81 @@
+import { OutputterError, quoted, shown } from '../error.js'
+import type { Options } from '../types.js'
+import { unknownName } from './call.js'
+
+export type OptionName = keyof Options
+
+type Check = readonly [needs: string, passes: (value: unknown) => boolean]
+
+function oneOf(...choices: unknown[]): Check {
+  return [`one of ${choices.map(shown).join(', ')}`, (value) => choices.includes(value)]
+}
+
+/** An object that can be a row: not an array, a Map, a promise or the like. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === '[object Object]'
+}
+
+const isName = (value: unknown): boolean => typeof value === 'string' && value !== ''
+
+const CHECKS: Record<OptionName, Check> = {
+  statics: ['an object of single values', isRecord],
+  table: ['a name or a drizzle table', (value) => isName(value) || isRecord(value)],
+  format: oneOf('csv', 'tsv', 'jsonl', 'text', 'parquet'),
+  separator: [
+    'text with no line break',
+    (value) => isName(value) && !/[\r\n]/.test(value as string),
+  ],
+  mode: oneOf('append', 'overwrite', 'create'),
+  recycle: oneOf('divisors', 'scalars'),
+  nonFinite: oneOf('error', 'null'),
+  escapeFormulas: oneOf(true, false),
+  migrate: oneOf(true, false),
+  resume: [
+    'an object with just a column and the value to resume from',
+    (value) =>
+      isRecord(value) &&
+      isName(value.column) &&
+      value.from !== undefined &&
+      Object.keys(value).length === 2,
+  ],
+  partitionBy: ['a column name or a list of them', (value) => [value].flat().every(isName)],
+  thread: oneOf(true, false),
+}
+
+/** Checks the names and forms of options. `known` narrows the names. */
+export function checkOptions(
+  options: unknown,
+  known: readonly string[] = Object.keys(CHECKS),
+): Options {
+  if (options === undefined || options === null) return {}
+  if (!isRecord(options)) {
+    throw new OutputterError(
+      'BAD_OPTION',
+      `The options must be an object, but got ${shown(options)}.`,
+    )
+  }
+  for (const [name, value] of Object.entries(options)) {
+    if (!known.includes(name)) throw unknownName('BAD_OPTION', 'option', name, known)
+    const [needs, passes] = CHECKS[name as OptionName]
+    if (value === undefined || passes(value)) continue
+    throw new OutputterError(
+      'BAD_OPTION',
+      `Option ${quoted(name)} needs ${needs}, but got ${shown(value)}.`,
+    )
+  }
+  return options
+}
+
+/** Refuses an option that none of a sink's targets would act on. */
+export function checkHonoured(
+  options: Options,
+  targets: readonly { readonly noun: string; readonly honours: readonly OptionName[] }[],
+  always: readonly OptionName[] = ['statics', 'recycle', 'nonFinite'],
+): void {
+  const honoured: string[] = [...always, ...targets.flatMap(({ honours }) => honours)]
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || honoured.includes(name)) continue
+    const nouns = targets.map(({ noun }) => noun).join(' or ')
+    throw new OutputterError('BAD_OPTION', `Option ${quoted(name)} does not apply to ${nouns}.`)
+  }
+}

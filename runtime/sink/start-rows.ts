@@ -1,0 +1,42 @@
+import type { Column } from '../column.js'
+import { OutputterError, shown } from '../error.js'
+import { Frame } from '../frame/frame.js'
+import { type Call, type ColumnSet, checkCall, columnSet } from './call.js'
+import { isRecord } from './options.js'
+import { each } from './vector.js'
+
+/** Checks the rows that a frame starts with. They get no statics, so they may lack required values. */
+export function checkStart(set: ColumnSet, start: Frame<object> | readonly unknown[]): Call {
+  const lenient = set.columns.map(
+    ({ required, notNull, databaseFills, ...column }): Column => column,
+  )
+  const values = new Map<string, unknown[]>()
+  if (start instanceof Frame) {
+    for (const { name, kind } of start.columns) {
+      values.set(name, start.column(name as never))
+      // A JSON column may mix types, which a column inferred from its values may not.
+      if (!set.fixed && !set.positions.has(name))
+        lenient.push(kind === 'json' ? { name, kind } : { name, kind: 'unknown', inferred: true })
+    }
+  } else {
+    for (const [index, row] of start.entries()) {
+      if (!isRecord(row)) {
+        throw new OutputterError(
+          'BAD_TARGET',
+          `Existing rows must be objects, but got ${shown(row)} at position ${index}. To write to several targets, use tee().`,
+        )
+      }
+      for (const name in row) {
+        const column = values.get(name) ?? Array(start.length).fill(undefined)
+        column[index] = row[name]
+        values.set(name, column)
+      }
+    }
+  }
+  const call = checkCall(
+    columnSet(lenient, set.fixed),
+    [...values].map(([name, column]) => [name, each(column)]),
+    'scalars',
+  )
+  return { ...call, rowCount: start instanceof Frame ? start.rowCount : start.length }
+}

@@ -1,0 +1,37 @@
+import type { Done } from '../backend.js'
+import type { PackedBatch } from '../batch/packed-batch.js'
+import type { Maybe, Steps } from '../steps.js'
+import type { Dialect, Field } from './dialect.js'
+
+export interface Session {
+  readonly dialect: Dialect
+  /** The session is inside a transaction that is the caller's to end. */
+  readonly isCallersTransaction?: boolean
+  /** Runs one statement. Rows come as arrays, so no two result columns may share a name. */
+  query(sql: string): Maybe<unknown[][]>
+}
+
+/** Where a batch's columns go. */
+export interface Insertion {
+  /** The table's name in SQL. */
+  readonly table: string
+  readonly fields: readonly Field[]
+}
+
+/** A driver, as tables need it. A synchronous one never returns a promise. */
+export interface Connection extends Session {
+  /**
+   * Runs work while no other sink changes any table's shape, as one transaction where the engine
+   * allows. `rebuilds` asks SQLite to leave foreign keys unenforced meanwhile.
+   */
+  exclusive<T>(work: (session: Session) => Steps<T>, rebuilds?: boolean): Maybe<T>
+  /** Stores the first of these rows and maybe more, all or none, and returns how many. */
+  insert(insertion: Insertion, batch: PackedBatch, from: number, to: number): Maybe<number>
+  /** Visits a query's rows, without holding them all where the driver allows. */
+  each(sql: string, visit: (row: unknown[]) => void): Done
+  /** Leaves a caller's connection open. */
+  close(): Done
+}
+
+/** A row that the table cannot take, found before the database could change the value to fit. */
+export class RowFault extends Error {}

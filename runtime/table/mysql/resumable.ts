@@ -1,0 +1,79 @@
+// MySQL commits each CREATE and ALTER at once, so a migration can stop half way. After each of them
+// we record where to go on, with the table's definition at that point. If the definition differs on
+// the next run, the statement after the record was done too. The other statements are safe to repeat.
+import { createHash } from 'node:crypto'
+import type { Migration } from '../../definition.js'
+import { type Steps, wait } from '../../steps.js'
+import type { Session } from '../connection.js'
+import { type TableName, tableSql } from '../dialect.js'
+import { ledgerKey, ofTable } from '../ledger.js'
+import { mysql } from './dialect.js'
+
+const PROGRESS = '__outputter_progress'
+
+const changesTable = (sql: string): boolean => /^(?:--.*\n)*(?:ALTER|CREATE) TABLE `/.test(sql)
+
+function* fingerprint(session: Session, table: TableName): Steps<string> {
+  if (!(yield* mysql.describe(session, table))) return ''
+  const [row] = yield* wait(session.query(`SHOW CREATE TABLE ${tableSql(mysql, table)}`))
+  return createHash('sha256')
+    .update(String(row?.[1]).replace(/ AUTO_INCREMENT=\d+/, ''))
+    .digest('hex')
+}
+
+function* progress(session: Session, table: TableName): Steps<unknown[] | undefined> {
+  if (!(yield* mysql.describe(session, { name: PROGRESS }))) return undefined
+  return (yield* wait(
+    session.query(
+      `SELECT hash, next_step, fingerprint FROM ${PROGRESS} WHERE ${ofTable(mysql, table)}`,
+    ),
+  ))[0]
+}
+
+export function* wasInterrupted(session: Session, table: TableName): Steps<boolean> {
+  return (yield* progress(session, table)) !== undefined
+}
+
+export function* applyResumably(
+  session: Session,
+  table: TableName,
+  { hash, statements }: Migration,
+): Steps {
+  const run = (sql: string): Steps<unknown> => wait(session.query(sql))
+  const record = function* (next: number): Steps {
+    const values = [
+      mysql.text(ledgerKey(table)),
+      `'${hash}'`,
+      next,
+      `'${yield* fingerprint(session, table)}'`,
+    ]
+    yield* run(`REPLACE INTO ${PROGRESS} VALUES (${values.join(', ')})`)
+  }
+  const forget = `DELETE FROM ${PROGRESS} WHERE ${ofTable(mysql, table)}`
+  const [earlierHash, step, seen] = (yield* progress(session, table)) ?? []
+  const now = yield* fingerprint(session, table)
+  let next = 0
+  if (earlierHash === hash && now !== '') {
+    next = Number(step)
+    if (seen !== now)
+      next = statements.findIndex((sql, i) => i >= next && changesTable(sql)) + 1 || next
+  }
+  yield* run(
+    `CREATE TABLE IF NOT EXISTS ${PROGRESS} (table_name varchar(191) PRIMARY KEY, hash text, next_step int, fingerprint text)${mysql.tableOptions}`,
+  )
+  yield* record(next)
+  for (let isUntouched = next === 0; next < statements.length; next++) {
+    const sql = statements[next] as string
+    try {
+      yield* run(sql)
+    } catch (error) {
+      // The user may now mend the table by hand, which must not pass for our statement's work.
+      if (isUntouched && (yield* fingerprint(session, table)) === now) yield* run(forget)
+      throw error
+    }
+    if (!changesTable(sql)) continue
+    isUntouched = false
+    yield* record(next + 1)
+  }
+  yield* run(forget)
+}

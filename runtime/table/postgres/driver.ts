@@ -1,0 +1,111 @@
+import type { Socket } from 'node:net'
+import type pg from 'pg'
+import type copyStreams from 'pg-copy-streams'
+import { ByteWriter } from '../../format/byte-writer.js'
+import { codeOf, load } from '../../system.js'
+import { columnList, insertSql, runFrom } from '../insert-sql.js'
+import { CONNECT_MS, type Driver, type Link, NETWORK_ERRORS } from '../server-connection.js'
+import { encodeCopy } from './copy.js'
+import { postgres } from './dialect.js'
+
+const INSERT_SIZE = 2 ** 20
+const FETCH_ROWS = 5000
+
+export function postgresDriver(): Driver {
+  const needed = ['A PostgreSQL target', 'pg pg-copy-streams'] as const
+  const { Client } = load<typeof pg>('pg', ...needed)
+  const copy = load<typeof copyStreams>('pg-copy-streams', ...needed)
+  return {
+    dialect: postgres,
+    onReceiptConflict: (value) => `ON CONFLICT (writer) DO UPDATE SET batch = ${value}`,
+
+    /** Lost connections, a server that is stopping, starting or full, and lost races. */
+    isTransient(error) {
+      const code = codeOf(error)
+      if (code === undefined)
+        return /^Connection terminated|not queryable|^timeout expired/.test(
+          (error as Error).message,
+        )
+      return NETWORK_ERRORS.test(code) || /^(?:08|57P0[1-35]|53300|40001|40P01|25P03)/.test(code)
+    },
+
+    async connect(url) {
+      const client = new Client({
+        connectionString: url,
+        connectionTimeoutMillis: CONNECT_MS,
+        keepAlive: true,
+        fallback_application_name: 'outputter-gen',
+      })
+      const socket = (): Socket => client.connection.stream as Socket
+      // An error while idle has nobody to tell. The next use finds the socket gone, and reconnects.
+      client.on('error', () => socket().destroy())
+      await client.connect()
+      const link = postgresLink(client, socket(), copy)
+      // Older servers round doubles in text by default.
+      await link.query('SET extra_float_digits = 3')
+      return link
+    },
+  }
+}
+
+function postgresLink(client: pg.Client, socket: Socket, copy: typeof copyStreams): Link {
+  const writer = new ByteWriter()
+  const query = async (text: string): Promise<unknown[][]> =>
+    (await client.query({ text, rowMode: 'array' })).rows
+  /** COPY cannot write to a view, or to a table with row-level security. */
+  const copies = new Map<string, boolean>()
+  const canCopy = async (table: string): Promise<boolean> => {
+    const relation = `${postgres.text(table)}::regclass`
+    if (!copies.has(table)) {
+      const [row] = await query(
+        `SELECT relkind <> 'v' AND NOT row_security_active(oid) FROM pg_class WHERE oid = ${relation}`,
+      )
+      copies.set(table, row?.[0] === true)
+    }
+    return copies.get(table) === true
+  }
+
+  return {
+    dialect: postgres,
+    socket,
+    query,
+    end: () => client.end(),
+
+    async insert(insertion, batch, from, to) {
+      const run = runFrom(insertion, batch, from, to)
+      // COPY has one column list, so rows that differ in what they leave to defaults are inserted.
+      if (run.to < to || run.fields.length === 0 || !(await canCopy(insertion.table))) {
+        for (let row = from; row < to; ) {
+          const { sql, count } = insertSql(postgres, insertion, batch, row, to, INSERT_SIZE)
+          await query(sql)
+          row += count
+        }
+        return
+      }
+      const format = encodeCopy(run.fields, batch, from, to, writer)
+      const statement = `COPY ${insertion.table} ${columnList(postgres, run.fields)} FROM STDIN (FORMAT ${format})`
+      await new Promise((resolve, reject) => {
+        client
+          .query(copy.from(statement))
+          .on('error', reject)
+          .on('finish', resolve)
+          .end(writer.take())
+      })
+    },
+
+    async each(sql, visit) {
+      // A scan that joins another in progress would start in the middle of the table.
+      await query('BEGIN READ ONLY; SET LOCAL synchronize_seqscans = off')
+      try {
+        await query(`DECLARE rows NO SCROLL CURSOR FOR ${sql}`)
+        for (let count = FETCH_ROWS; count === FETCH_ROWS; ) {
+          const rows = await query(`FETCH ${FETCH_ROWS} FROM rows`)
+          for (const row of rows) visit(row)
+          count = rows.length
+        }
+      } finally {
+        await query('ROLLBACK').catch(() => socket.destroy())
+      }
+    },
+  }
+}

@@ -1,0 +1,131 @@
+import { type Backend, type Done, PartlyStored, type Resume } from '../backend.js'
+import type { Batch } from '../batch/batch.js'
+import type { PackedBatch } from '../batch/packed-batch.js'
+import type { ColumnSpec } from '../column.js'
+import { asOutputterError, OutputterError, printable, quoted } from '../error.js'
+import { drive, type Steps, wait } from '../steps.js'
+import { type Connection, type Insertion, RowFault } from './connection.js'
+import { checkNames, sqlNameOf, tableSql } from './dialect.js'
+import { fitTable, matchColumn } from './fit.js'
+import { checkIntegral } from './insert-sql.js'
+import { describeTable } from './ledger.js'
+import { migrateOnOpen } from './migrate.js'
+import type { TablePlan } from './table-plan.js'
+
+/** Stores batches in a table, through any driver. */
+export class TableBackend implements Backend {
+  private connection: Connection | undefined
+  private insertion: Insertion = { table: '', fields: [] }
+  private resume: Resume | undefined
+
+  constructor(
+    private readonly connect: () => Connection,
+    private readonly plan: TablePlan,
+  ) {
+    this.resume = plan.resume
+  }
+
+  define(columns: readonly ColumnSpec[]): Done {
+    return drive(this.defining(columns))
+  }
+
+  write(batch: Batch, from: number, to: number): Done {
+    return drive(this.writing(batch as PackedBatch, from, to))
+  }
+
+  close(): Done {
+    return this.connection?.close()
+  }
+
+  private *defining(columns: readonly ColumnSpec[]): Steps {
+    const { plan, resume } = this
+    this.connection ??= this.connect()
+    const { connection } = this
+    checkNames(connection.dialect, plan.name, columns.map(sqlNameOf))
+    if (plan.migrations.length > 0) yield* migrateOnOpen(connection, plan)
+    const fields = yield* fitTable(connection, plan, columns)
+    this.insertion = { table: tableSql(connection.dialect, plan), fields }
+    if (resume) yield* this.remove(connection, resume)
+    this.resume = undefined
+  }
+
+  private *remove(connection: Connection, { column, from, statics }: Resume): Steps {
+    const { dialect } = connection
+    const table = yield* describeTable(connection, this.plan)
+    if (!table) return
+    const stored = matchColumn(dialect, table, column)
+    if (!stored) {
+      throw new OutputterError(
+        'BAD_OPTION',
+        `Cannot resume: table ${quoted(this.plan.name)} has no column ${quoted(column.name)}.`,
+      )
+    }
+    const conditions = [
+      `${dialect.quote(stored.name)} >= ${dialect.literal(column, from as number, 'numeric')}`,
+    ]
+    for (const { column: fixed, value } of statics) {
+      const match = matchColumn(dialect, table, fixed)
+      if (value === null || value === undefined) {
+        if (match) conditions.push(`${dialect.quote(match.name)} IS NULL`)
+      } else if (!match) return
+      else
+        conditions.push(
+          dialect.equals(
+            { column: fixed, stored: match },
+            dialect.literal(fixed, value, match.type),
+          ),
+        )
+    }
+    yield* wait(
+      connection.query(`DELETE FROM ${this.insertion.table} WHERE ${conditions.join(' AND ')}`),
+    )
+  }
+
+  /** Halves what it tries after a refusal, until it has the bad row alone, and doubles after a success. */
+  private *writing(batch: PackedBatch, from: number, to: number): Steps {
+    const connection = this.connection as Connection
+    const { name } = this.plan
+    const { fields } = this.insertion
+    // Rows that are written again after a rollback may be from before the latest columns.
+    const insertion =
+      fields.length > batch.columns.length
+        ? { ...this.insertion, fields: fields.slice(0, batch.columns.length) }
+        : this.insertion
+    const missing: number[] = []
+    let refusal: Error | undefined
+    for (let row = from, size = to - from; row < to; ) {
+      const end = Math.min(row + size, to)
+      try {
+        checkIntegral(insertion, batch, row, end)
+        row += yield* wait(connection.insert(insertion, batch, row, end))
+        size = Math.min(2 * size, to)
+      } catch (cause) {
+        if (!(cause instanceof RowFault) && !connection.dialect.isRowError(cause)) {
+          if (row === from && !refusal) throw cause
+          for (; row < to; row++) missing.push(row)
+          const after = refusal ? ` after it refused a row (${printable(refusal.message)})` : ''
+          throw new PartlyStored(
+            asOutputterError(
+              cause,
+              'WRITE_FAILED',
+              `Cannot write to table ${quoted(name)}${after}`,
+            ),
+            missing,
+          )
+        }
+        if (end - row === 1) {
+          if (missing.length === 0) refusal = cause as Error
+          missing.push(row++)
+        }
+        refusal ??= cause as Error
+        size = Math.ceil((end - row) / 2) || 1
+      }
+    }
+    if (missing.length > 0) {
+      throw new PartlyStored(
+        asOutputterError(refusal, 'ROW_REJECTED', `Table ${quoted(name)} refused a row`),
+        missing,
+      )
+    }
+  }
+}
