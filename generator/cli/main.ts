@@ -1,0 +1,135 @@
+#!/usr/bin/env node
+// The command line. Each command loads its code when it runs, so that --help is instant.
+import { createRequire } from 'node:module'
+import { Command, CommanderError, InvalidArgumentError, Option } from 'commander'
+import { DIALECT_NAMES, type GenerateOptions } from '../options.js'
+import { BAD_USAGE, DONE, exitCodeOf, print, printableLines } from './terminal.js'
+
+const { version } = createRequire(import.meta.url)('../../../package.json')
+
+const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value]
+
+const DIALECT_SPELLINGS = new Map([
+  ['postgresql', 'postgres'],
+  ['pg', 'postgres'],
+  ['mariadb', 'mysql'],
+])
+
+function dialects(list: string, earlier: string[] = []): string[] {
+  const names = list.split(',').map((name) => name.trim().toLowerCase())
+  const known = names.map((name) => DIALECT_SPELLINGS.get(name) ?? name)
+  if (known.every((name) => DIALECT_NAMES.includes(name as never))) return [...earlier, ...known]
+  throw new InvalidArgumentError(`Choose from ${DIALECT_NAMES.join(', ')}.`)
+}
+
+/** A backslash keeps an equals sign in a name. */
+function renames(pair: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [from, to, ...rest] = pair.split(/(?<!\\)=/).map((name) => name.replaceAll('\\=', '='))
+  if (from === undefined || to === undefined || rest.length > 0)
+    throw new InvalidArgumentError('Write OLD=NEW, and \\= for an equals sign in a name.')
+  if (Object.hasOwn(earlier, from)) throw new InvalidArgumentError('That column is renamed twice.')
+  return { ...earlier, [from]: to }
+}
+
+const examples = (...lines: string[]): string =>
+  `\nExamples:\n${lines.map((line) => `  outputter-gen ${line}`).join('\n')}`
+
+let exitCode = DONE
+const run = async (command: () => Promise<number>): Promise<void> => {
+  exitCode = await exitCodeOf(command)
+}
+
+const program = new Command('outputter-gen')
+  .description(
+    'Generates a typed out(row) sink and its migrations from a JSON Schema or a drizzle table.',
+  )
+  .version(version)
+  .enablePositionalOptions()
+  .exitOverride()
+  .configureOutput({ writeOut: print, outputError: (text, write) => write(printableLines(text)) })
+  .showHelpAfterError('Run with --help for the flags and some examples.')
+  .argument('[schema...]', 'JSON Schema (.json, .yaml) or drizzle (.ts, .js) files')
+  .option('--out <dir>', 'the folder to write to', 'generated')
+  .option('--name <name>', "the table and module name (default: the schema's title or file name)")
+  .option('--table <name>', 'the one table to take from a drizzle file')
+  .option('--dialect <list>', 'sqlite (default), postgres, mysql, comma-separated', dialects)
+  .option('--casing <casing>', 'snake_case or camelCase (default: as in drizzle.config)')
+  .option('--rename <old=new>', 'a column has a new name', renames)
+  .option('--drop <column>', "a column's stored values may be deleted", repeated)
+  .option('--cast <column>', "a column's type may narrow", repeated)
+  .option('--no-migrations', 'for a table that another tool migrates')
+  .option('--check', 'write nothing, and exit 1 with a diff if a file is stale')
+  .addOption(new Option('--watch', 'generate again on change').conflicts('check'))
+  .addHelpText(
+    'after',
+    `${examples('schema.json', 'schema.json --dialect sqlite,postgres --rename energy=power', 'db/schema.ts --table runs', 'migrate runs.db', 'infer old.csv > schema.json', 'show runs.db --follow')}\n\nExit codes: 0 done, 1 bad input or stale, 2 bad usage.`,
+  )
+  .action((inputs: string[], { watch, ...options }: GenerateOptions & { watch?: boolean }) => {
+    if (inputs.length === 0) program.help({ error: true })
+    return run(async () =>
+      watch
+        ? (await import('./watch.js')).watchCommand(inputs, options)
+        : (await import('./generate.js')).generateCommand(inputs, options),
+    )
+  })
+
+program
+  .command('migrate')
+  .description('apply pending migrations to a database')
+  .argument('<target>', 'a SQLite file, or a postgres:// or mysql:// URL')
+  .option('--out <dir>', 'the folder that was generated', 'generated')
+  .option('--dry-run', 'list what is pending, and change nothing')
+  .addHelpText(
+    'after',
+    examples('migrate runs.db', 'migrate postgres://localhost/results --dry-run'),
+  )
+  .action((target, options) =>
+    run(async () => (await import('./migrate.js')).migrateCommand(target, options)),
+  )
+
+function readingCommand(name: string, argument: string): Command {
+  return program
+    .command(name)
+    .argument(
+      argument,
+      'a CSV, TSV, JSONL, Parquet or SQLite file, a dataset folder, or a database URL',
+    )
+    .option('--table <name>', 'the table to read, if a database has several')
+    .addOption(
+      new Option('--format <format>', "overrides the file's extension").choices([
+        'csv',
+        'tsv',
+        'jsonl',
+        'parquet',
+      ]),
+    )
+    .option('--separator <text>', 'between the fields of a CSV file (default: detected)')
+}
+
+readingCommand('infer', '<file>')
+  .description('print a JSON Schema for stored rows')
+  .addHelpText('after', examples('infer old.csv > schema.json', 'infer runs.db --table steps'))
+  .action((target, options) =>
+    run(async () => (await import('./infer.js')).inferCommand(target, options)),
+  )
+
+readingCommand('show', '<target>')
+  .description('summarise stored rows, also while a run is writing them')
+  .option('--follow', 'keep it live, with rows a second')
+  .option('--json', 'print JSON, for scripts; with --follow, one line for each update')
+  .addHelpText(
+    'after',
+    examples('show runs.csv', 'show runs.db --table steps --follow', 'show runs/ --json'),
+  )
+  .action((target, options) =>
+    run(async () => (await import('./show.js')).showCommand(target, options)),
+  )
+
+try {
+  await program.parseAsync()
+} catch (error) {
+  if (!(error instanceof CommanderError)) throw error
+  exitCode = error.exitCode === 0 ? DONE : BAD_USAGE
+}
+// A drizzle file may have opened a connection, which would keep the process alive.
+process.exit(exitCode)

@@ -1,0 +1,64 @@
+// What infer and show share: opening a target, and reading it with progress on a terminal.
+import { statSync } from 'node:fs'
+import { isatty } from 'node:tty'
+import { readInto, sourceFor } from '../../runtime/read/read-output.js'
+import type { Consumer, Source } from '../../runtime/read/source.js'
+import { unless, writeAll } from '../../runtime/system.js'
+import type { Place } from '../../runtime/target/place.js'
+import type { ReadOptions } from '../../runtime/types.js'
+
+const QUIET_MS = 500
+const UPDATE_MS = 100
+const ROWS_A_LOOK = 4096
+
+export interface Opened {
+  readonly source: Source
+  readonly place: Place
+}
+
+export function open(target: string, { table, format, separator }: ReadOptions): Opened {
+  const isFolder =
+    !target.includes('://') && unless(['ENOENT', 'ENOTDIR'], () => statSync(target))?.isDirectory()
+  // A shell makes a tab hard to type.
+  return sourceFor(undefined, isFolder ? `${target.replace(/\/$/, '')}/` : target, {
+    table,
+    format,
+    separator: separator === '\\t' ? '\t' : separator,
+  })
+}
+
+export async function readWithProgress(
+  { source, place }: Opened,
+  consumer: Consumer,
+): Promise<void> {
+  if (!isatty(2)) return readInto(source, place.label, consumer)
+  const status = (text: string): void => writeAll(2, Buffer.from(`\r${text}\x1b[K`))
+  let due = performance.now() + QUIET_MS
+  let isShown = false
+  let rows = 0
+  let percent = ''
+  const update = (): void => {
+    if (performance.now() < due) return
+    due = performance.now() + UPDATE_MS
+    isShown = true
+    status(`Reading: ${percent}${rows.toLocaleString('en')} rows`)
+  }
+  try {
+    await readInto(source, place.label, {
+      begin(columns) {
+        rows = 0
+        consumer.begin(columns)
+      },
+      add(cells) {
+        consumer.add(cells)
+        if (++rows % ROWS_A_LOOK === 0) update()
+      },
+      progress(share) {
+        percent = `${Math.floor(100 * share)}%, `
+        update()
+      },
+    })
+  } finally {
+    if (isShown) status('')
+  }
+}

@@ -1,0 +1,80 @@
+import { existsSync } from 'node:fs'
+import { setTimeout as pause } from 'node:timers/promises'
+import { readInto } from '../../runtime/read/read-output.js'
+import { warn } from '../../runtime/system.js'
+import { TableSource } from '../../runtime/table/table-source.js'
+import type { ReadOptions } from '../../runtime/types.js'
+import { summaryJson, summaryLines } from '../inspect/report.js'
+import { json } from '../inspect/schema.js'
+import { Summary } from '../inspect/summary.js'
+import { type Opened, open, readWithProgress } from './reading.js'
+import { DONE, print } from './terminal.js'
+
+const FOLLOW_MS = 1000
+const PIPE_WIDTH = 100
+
+interface ShowOptions extends ReadOptions {
+  readonly follow?: boolean
+  readonly json?: boolean
+}
+
+function linesFor(summary: Summary, { source, place }: Opened, rate?: number): string[] {
+  const { isTTY, columns } = process.stdout
+  const { NO_COLOR, TERM, COLUMNS } = process.env
+  const width = Math.max((isTTY && columns) || Math.floor(Number(COLUMNS)) || PIPE_WIDTH, 20)
+  const label =
+    place.label.replace(/^"(.*)"$/s, '$1') +
+    (source instanceof TableSource ? `, table ${source.tableName}` : '')
+  return summaryLines(summary, label, {
+    width,
+    hasColour: isTTY && !NO_COLOR && TERM !== 'dumb',
+    rate,
+  })
+}
+
+export async function showCommand(target: string, options: ShowOptions): Promise<number> {
+  const opened = open(target, options)
+  const summary = new Summary()
+  if (options.follow) return follow(opened, summary, options.json === true)
+  await readWithProgress(opened, summary)
+  print(
+    `${options.json ? json(summaryJson(summary, undefined), 2) : linesFor(summary, opened).join('\n')}\n`,
+  )
+  return DONE
+}
+
+async function follow(opened: Opened, summary: Summary, asJson: boolean): Promise<never> {
+  const { source, place } = opened
+  const isMissing = (): boolean => !place.location.includes('://') && !existsSync(place.location)
+  if (isMissing()) warn(`Waiting for ${place.label}.`)
+  while (isMissing()) await pause(FOLLOW_MS / 4)
+  if (source instanceof TableSource) source.mayBeMissing = true
+  const redraws = process.stdout.isTTY && !asJson && process.env.TERM !== 'dumb'
+  let started = performance.now()
+  await readWithProgress(opened, summary)
+  let rate = 0
+  let drawn = 0
+  let last = ''
+  for (;;) {
+    let lines = asJson
+      ? [json(summaryJson(summary, Math.round(rate)))]
+      : linesFor(summary, opened, rate)
+    if (redraws) {
+      // The cursor cannot go back to lines that have scrolled away.
+      lines = lines.slice(0, (process.stdout.rows || 24) - 1)
+      print(
+        `${drawn > 0 ? `\x1b[${drawn}F` : ''}${lines.map((line) => `\x1b[2K${line}\n`).join('')}\x1b[J`,
+      )
+      drawn = lines.length
+    } else if (lines.join('\n') !== last) print(`${lines.join('\n')}\n${asJson ? '' : '\n'}`)
+    last = lines.join('\n')
+
+    // A server's table is read whole each time, so a slow read is followed by as long a rest.
+    const took = performance.now() - started
+    await pause(place.location.includes('://') ? Math.max(FOLLOW_MS, took) : FOLLOW_MS)
+    const [earlier, since] = [summary.rowCount, started]
+    started = performance.now()
+    if (!isMissing()) await readInto(source, place.label, summary)
+    rate = (1000 * Math.max(summary.rowCount - earlier, 0)) / (started - since)
+  }
+}

@@ -1,0 +1,35 @@
+// What the command prints. Every write is synchronous, so nothing is lost when it exits.
+import { OutputterError, printable } from '../../runtime/error.js'
+import { unless, warn, writeAll } from '../../runtime/system.js'
+
+export const DONE = 0
+export const BAD_INPUT = 1
+export const BAD_USAGE = 2
+
+/** A reader that has left, as `head` does, ends the command quietly. */
+export function print(text: string): void {
+  const isRead = unless(['EPIPE'], () => writeAll(1, Buffer.from(text)) ?? true)
+  if (!isRead) process.exit(DONE)
+}
+
+/** Escapes what a terminal would act on, but for line ends. */
+export function printableLines(text: string): string {
+  return text.split('\n').map(printable).join('\n')
+}
+
+/** Runs a command, and turns its failure into one line and an exit code. */
+export async function exitCodeOf(command: () => Promise<number>): Promise<number> {
+  try {
+    return await command()
+  } catch (error) {
+    // A system error names its cause well enough. Anything else is our fault, and its stack helps.
+    const isExpected =
+      error instanceof OutputterError || (error instanceof Error && 'syscall' in error)
+    warn(
+      isExpected
+        ? printable(error.message)
+        : printableLines(String((error as Error)?.stack ?? error)),
+    )
+    return error instanceof OutputterError && error.code === 'BAD_OPTION' ? BAD_USAGE : BAD_INPUT
+  }
+}

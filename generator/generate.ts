@@ -1,0 +1,137 @@
+// The generator's one flow: read the inputs, plan the migrations, emit the files.
+import { existsSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import type { DialectName, Migration } from '../runtime/definition.js'
+import { OutputterError, quoted } from '../runtime/error.js'
+import { DIALECTS } from '../runtime/table/dialects.js'
+import { ledgerKey } from '../runtime/table/ledger.js'
+import { drizzleTable } from '../templates/drizzle-table.js'
+import { sinkModule } from '../templates/sink-module.js'
+import { compare, diffOf, isStale, writeAllOrNone } from './emit/files.js'
+import type { TableModel } from './model.js'
+import { fileStem } from './names.js'
+import { checkGenerateOptions, DIALECT_NAMES, type GenerateOptions } from './options.js'
+import { type Chain, historyOf, journalFile, readChain, snapshotFiles } from './plan/folder.js'
+import { Hints } from './plan/hints.js'
+import { Planner, sqlTableOf } from './plan/plan.js'
+import { badSchema } from './read/document.js'
+import { readInput } from './read/input.js'
+
+/** What `generate` did, or with `check` would do. */
+export interface GenerateResult {
+  /** The path of each table's module. */
+  readonly modules: readonly string[]
+  /** The files that were written. With `check`, those that are stale or missing. */
+  readonly changed: readonly string[]
+  /** With `check`, a unified diff of those files. */
+  readonly diff: string
+  readonly warnings: readonly string[]
+}
+
+/** Each table's file name. Tables of one name in two namespaces are told apart by the namespace. */
+function stemsOf(models: readonly TableModel[]): Map<TableModel, string> {
+  const owners = new Map<string, TableModel>()
+  return new Map(
+    models.map((model) => {
+      const hasTwin = models.some((other) => other !== model && other.name === model.name)
+      const stem = fileStem(hasTwin ? ledgerKey(model) : model.name)
+      const rival = owners.get(stem.toLowerCase())
+      if (rival)
+        throw badSchema(
+          `Table ${quoted(rival.name)} of ${quoted(rival.input)} and table ${quoted(model.name)} of ${quoted(model.input)} would share the file ${stem}.ts. Rename one, or give each its own --out.`,
+        )
+      owners.set(stem.toLowerCase(), model)
+      return [model, stem]
+    }),
+  )
+}
+
+function dialectsOf(
+  model: TableModel,
+  asked: readonly DialectName[],
+  isPresent: (dialect: DialectName) => boolean,
+): DialectName[] {
+  if (model.source.type === 'drizzle') return [model.source.dialect]
+  const dialects = DIALECT_NAMES.filter((dialect) => asked.includes(dialect) || isPresent(dialect))
+  return dialects.length > 0 ? dialects : ['sqlite']
+}
+
+/** `sources` gains every file that the result depends on, also when this fails. */
+export async function generateFrom(
+  inputs: readonly string[],
+  options: GenerateOptions,
+  sources: Set<string>,
+): Promise<GenerateResult> {
+  checkGenerateOptions(inputs, options)
+  const { out = 'generated', migrations = true, check = false } = options
+  const models: TableModel[] = []
+  for (const input of new Set(inputs)) models.push(...(await readInput(input, options, sources)))
+  const warnings = models.flatMap(({ input, warnings: own }) =>
+    own.map((warning) => `${quoted(input)}: ${warning}`),
+  )
+  const stems = stemsOf(models)
+  const pathOf = (model: TableModel, dialect?: DialectName): string =>
+    join(out, `${stems.get(model)}${dialect ? `.${dialect}` : ''}.ts`)
+
+  const asked = [options.dialect ?? []].flat()
+  const chains = new Map(
+    DIALECT_NAMES.map((dialect): [DialectName, Chain] => [
+      dialect,
+      migrations ? readChain(out, dialect) : { dialect, folder: '', snapshots: [] },
+    ]),
+  )
+  const dialects = new Map(
+    models.map((model) => [
+      model,
+      dialectsOf(
+        model,
+        asked,
+        (dialect) =>
+          historyOf(chains.get(dialect) as Chain, model).length > 0 ||
+          existsSync(pathOf(model, dialect)),
+      ),
+    ]),
+  )
+  const unused = asked.find((dialect) => ![...dialects.values()].flat().includes(dialect))
+  if (unused)
+    throw new OutputterError(
+      'BAD_OPTION',
+      `--dialect ${unused} fits no input: a drizzle table has its own dialect.`,
+    )
+
+  const files: [path: string, text: string][] = []
+  const embedded = new Map(
+    models.map((model) => [model, {} as Partial<Record<DialectName, Migration[]>>]),
+  )
+  const hints = new Hints(options)
+  for (const [dialect, chain] of chains) {
+    const own = models.filter((model) => dialects.get(model)?.includes(dialect))
+    const planner = new Planner(chain, hints)
+    const tables = migrations ? planner.plan(own) : undefined
+    for (const model of own) {
+      if (migrations)
+        Object.assign(embedded.get(model) as object, { [dialect]: historyOf(chain, model) })
+      if (model.source.type === 'drizzle') continue
+      const table = tables?.get(model) ?? sqlTableOf(model, DIALECTS[dialect])
+      files.push([
+        pathOf(model, dialect),
+        drizzleTable(model, table, dialect, stems.get(model) as string),
+      ])
+    }
+    warnings.push(...planner.warnings)
+    files.push(...planner.added.flatMap((snapshot) => snapshotFiles(chain, snapshot)))
+    if (migrations && own.length > 0) files.push(journalFile(chain))
+  }
+  hints.checkAllRecognised()
+  for (const [model, chain] of embedded)
+    files.push([pathOf(model), sinkModule(model, chain, resolve(out))])
+
+  const stale = files.map(([path, text]) => compare(path, text)).filter(isStale)
+  if (!check) writeAllOrNone(stale)
+  return {
+    modules: models.map((model) => pathOf(model)),
+    changed: stale.map(({ path }) => path),
+    diff: check ? stale.map(diffOf).join('') : '',
+    warnings: [...new Set(warnings)],
+  }
+}

@@ -1,0 +1,96 @@
+// Runs a drizzle schema file, and finds its tables and its casing setting.
+import { existsSync } from 'node:fs'
+import { dirname, join, resolve } from 'node:path'
+import { createJiti } from 'jiti'
+import { Project, SyntaxKind } from 'ts-morph'
+import { drizzleDialect, entityKinds } from '../../../runtime/drizzle-table.js'
+import { printable, quoted } from '../../../runtime/error.js'
+import { isRecord } from '../../../runtime/sink/options.js'
+import { badSchema, readText } from '../document.js'
+
+const CASINGS = ['snake_case', 'camelCase'] as const
+export type Casing = (typeof CASINGS)[number]
+
+export interface Exports {
+  /** Each table, with the keys that lead to it. */
+  readonly tables: Map<object, string[]>
+  /** Exports that are part of a database but of no table, such as `view "totals"`. */
+  readonly others: string[]
+}
+
+const OTHERS: Record<string, string> = {
+  View: 'view',
+  PgSequence: 'sequence',
+  PgRole: 'role',
+  PgPolicy: 'policy',
+  SingleStoreTable: 'SingleStore table',
+  GelTable: 'Gel table',
+}
+
+export async function loadExports(path: string, sources: Set<string>): Promise<Exports> {
+  const filename = resolve(path)
+  sources.add(filename)
+  const text = readText(path)
+  const compiler = createJiti(filename, { fsCache: false })
+  const jiti = createJiti(filename, {
+    fsCache: false,
+    moduleCache: false,
+    interopDefault: true,
+    tsconfigPaths: true,
+    transform(options) {
+      if (options.filename && !options.filename.includes('node_modules'))
+        sources.add(options.filename)
+      return { code: compiler.transform(options) }
+    },
+  })
+  let exported: unknown
+  try {
+    // Node's own loader would keep the first version of the file for the life of the process.
+    exported = await jiti.evalModule(text, { filename, async: true, forceTranspile: true })
+  } catch (cause) {
+    const reason = String((cause as Error)?.message ?? cause)
+      .replace(/\nRequire stack:.*/s, '')
+      .replace(/\s+/g, ' ')
+      .trim()
+    throw badSchema(`Cannot load ${quoted(path)}: ${printable(reason)}`, cause)
+  }
+  const found: Exports = { tables: new Map(), others: [] }
+  const queue: [unknown, string[]][] = [[exported, []]]
+  for (const [value, keys] of queue) {
+    const kinds = entityKinds(value)
+    const other = kinds.find((kind) => kind in OTHERS)
+    if (drizzleDialect(value, 'Table')) {
+      if (!found.tables.has(value as object))
+        found.tables.set(value as object, keys.length > 0 ? keys : ['default'])
+    } else if (other) {
+      if (keys.length === 1) found.others.push(`${OTHERS[other]} ${quoted(keys[0] as string)}`)
+    } else if (keys.length === 0 || (keys.length < 3 && kinds.length === 0 && isHolder(value))) {
+      for (const [key, inner] of Object.entries(Object(value))) queue.push([inner, [...keys, key]])
+    }
+  }
+  return found
+}
+
+function isHolder(value: unknown): boolean {
+  return isRecord(value) || Object.prototype.toString.call(value) === '[object Module]'
+}
+
+/** The `casing` of the nearest drizzle.config. It is not run, since that often needs secrets. */
+export function configuredCasing(path: string, sources: Set<string>): Casing | undefined {
+  for (let folder = dirname(resolve(path)); ; folder = dirname(folder)) {
+    const config = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs', 'json']
+      .map((ending) => join(folder, `drizzle.config.${ending}`))
+      .find((file) => existsSync(file))
+    if (config) {
+      sources.add(config)
+      const text = config.endsWith('.json') ? `(${readText(config)})` : readText(config)
+      const values = new Project({ useInMemoryFileSystem: true })
+        .createSourceFile('config.ts', text)
+        .getDescendantsOfKind(SyntaxKind.PropertyAssignment)
+        .filter((property) => /^["']?casing["']?$/.test(property.getName()))
+        .map((property) => property.getInitializerOrThrow().getText())
+      return CASINGS.find((casing) => values.some((value) => value.includes(casing)))
+    }
+    if (existsSync(join(folder, 'package.json')) || dirname(folder) === folder) return undefined
+  }
+}

@@ -1,0 +1,64 @@
+import { resolve } from 'node:path'
+import { toCamelCase, toSnakeCase } from 'drizzle-orm/casing'
+import type { DialectName } from '../../../runtime/definition.js'
+import { drizzleName, drizzleSchema } from '../../../runtime/drizzle-table.js'
+import { quoted } from '../../../runtime/error.js'
+import { ledgerKey } from '../../../runtime/table/ledger.js'
+import type { TableModel } from '../../model.js'
+import { badSchema } from '../document.js'
+import { type Casing, configuredCasing, loadExports } from './load.js'
+import { type NameOf, SqlTableReader } from './sql-table.js'
+
+export async function readDrizzle(
+  path: string,
+  options: { readonly table?: string | undefined; readonly casing?: Casing | undefined },
+  sources: Set<string>,
+): Promise<TableModel[]> {
+  const { tables, others } = await loadExports(path, sources)
+  const namesOf = ([table, keys]: [object, string[]]): unknown[] => [
+    drizzleName(table).name,
+    ledgerKey(drizzleName(table)),
+    keys.at(-1),
+  ]
+  const chosen = [...tables].filter(
+    (entry) => options.table === undefined || namesOf(entry).includes(options.table),
+  )
+  if (tables.size === 0)
+    throw badSchema(
+      `${quoted(path)} exports no drizzle table. Export a sqliteTable, pgTable or mysqlTable.`,
+    )
+  if (chosen.length === 0) {
+    const names = [...tables.keys()].map((table) => quoted(ledgerKey(drizzleName(table))))
+    throw badSchema(
+      `${quoted(path)} has no table ${quoted(options.table as string)}. It has ${names.join(', ')}.`,
+    )
+  }
+  const casing = options.casing ?? configuredCasing(path, sources)
+  const convert = casing && { snake_case: toSnakeCase, camelCase: toCamelCase }[casing]
+  const nameOf: NameOf = ({ name, keyAsName }) => (keyAsName && convert ? convert(name) : name)
+  const leftOut =
+    others.length > 0 && options.table === undefined
+      ? [`Only tables are generated. Left out: ${others.join(', ')}.`]
+      : []
+
+  return Promise.all(
+    chosen.map(async ([table, exportPath]): Promise<TableModel> => {
+      const schema = drizzleSchema(table, (_, column) => nameOf(column))
+      const dialect = schema.dialect as DialectName
+      const reader = await SqlTableReader.of(table, schema, nameOf)
+      return {
+        ...drizzleName(table),
+        input: path,
+        columns: schema.columns,
+        source: {
+          type: 'drizzle',
+          path: resolve(path),
+          exportPath,
+          dialect,
+          sqlTable: () => reader.read(),
+        },
+        warnings: [...leftOut, ...reader.warnings()],
+      }
+    }),
+  )
+}

@@ -1,0 +1,96 @@
+import { checkColumnName, type Kind } from '../../../runtime/column.js'
+import { quoted, shown } from '../../../runtime/error.js'
+import { textCell } from '../../../runtime/read/text-cell.js'
+import type { JsonType, Rule } from '../../../runtime/rule.js'
+import { Fault, toCell } from '../../../runtime/sink/check.js'
+import type { ModelColumn } from '../../model.js'
+import { plain } from '../document.js'
+import { faultIn, type Located } from './references.js'
+import type { RuleMaker } from './rules.js'
+import type { Shape } from './shape.js'
+import { noteOf, type Values, valuesOf } from './values.js'
+
+function kindOf({ types, members, hint, saysNumber }: Values): [Kind, JsonType?] {
+  switch (types.filter((type) => type !== 'null').join()) {
+    case 'integer':
+      if (saysNumber && members) return ['number', 'number']
+      return [hint === 'int64' ? hint : 'integer', 'integer']
+    case 'number':
+    case 'integer,number':
+      return ['number', 'number']
+    case 'boolean':
+      return ['boolean', 'boolean']
+    case 'string':
+      return [!members && (hint === 'date' || hint === 'binary') ? hint : 'string', 'string']
+    default:
+      return ['json']
+  }
+}
+
+/** The default in the form that a call would give it. */
+function defaultOf(column: ModelColumn, at: Located): unknown {
+  const { kind, name } = column
+  const given = kind === 'int64' && typeof at.value === 'bigint' ? at.value : plain(at.value)
+  const bytes = kind === 'binary' && typeof given === 'string' ? textCell(column, given) : undefined
+  const value = bytes ? new Uint8Array(bytes as Uint8Array) : given
+  const cell = toCell(column, value)
+  if (cell instanceof Fault || (typeof cell === 'number' && !Number.isFinite(cell))) {
+    const needs = cell instanceof Fault ? cell.needs : 'a finite number'
+    throw faultIn(
+      at,
+      `column ${quoted(name)} needs ${needs}, but its default is ${shown(given)}. Correct or remove the default.`,
+    )
+  }
+  return value
+}
+
+export function columnOf(
+  name: string,
+  shape: Shape,
+  isRequired: boolean,
+  rules: RuleMaker,
+): ModelColumn {
+  try {
+    checkColumnName(name)
+  } catch (error) {
+    throw faultIn(shape.at, `${(error as Error).message} Rename it.`)
+  }
+  const values = valuesOf(shape)
+  if (values.types.length === 0)
+    throw faultIn(
+      shape.at,
+      `column ${quoted(name)} allows no value: its types or enum members exclude each other. Correct them.`,
+    )
+  const [kind, type] = kindOf(values)
+  let rule: Rule = type
+    ? rules.scalar(shape, type, values.members !== undefined)
+    : rules.json(shape)
+  let members = values.members
+  if (members && type) {
+    // A member that breaks another keyword is no member, and then the list says everything.
+    const whole = rules.scalar(shape, type, false)
+    members = members.filter(
+      (member) => !(toCell({ name, kind, rule: whole }, member) instanceof Fault),
+    )
+    rule = kind === 'string' ? {} : { enum: members }
+    if (members.length === 0)
+      throw faultIn(
+        shape.at,
+        `no enum member of column ${quoted(name)} keeps its other rules. Correct them.`,
+      )
+  }
+  const isNullable = values.types.includes('null')
+  const column: ModelColumn = {
+    name,
+    kind,
+    ...(kind === 'string' && members && { members: members as string[] }),
+    ...(isRequired && !isNullable && { notNull: true }),
+    ...(Object.keys(rule).length > 0 && { rule }),
+    description: noteOf(shape, 'description'),
+  }
+  const fallback = noteOf(shape, 'default')
+  // pydantic gives an optional field a null default whether or not its type allows one.
+  if (fallback && fallback.value !== null)
+    return { ...column, default: defaultOf(column, fallback) }
+  return isRequired && !(fallback && isNullable) ? { ...column, required: true } : column
+}

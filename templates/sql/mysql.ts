@@ -1,0 +1,227 @@
+// MySQL cannot roll back a change of shape. So every check comes first, on a temporary copy, and the
+// change itself is one ALTER TABLE wherever the engine allows.
+import type { SqlColumn, SqlConstraint, SqlIndex } from '../../generator/model.js'
+import { isAltered, isRenamed, type Pair, type TableChange } from '../../generator/plan/diff.js'
+import { isRetyped } from '../../generator/plan/widening.js'
+import { tableSql } from '../../runtime/table/dialect.js'
+import { createLedger, LEDGER, ofTable } from '../../runtime/table/ledger.js'
+import { mysql } from '../../runtime/table/mysql/dialect.js'
+import {
+  bracketed,
+  constraintClause,
+  defaultClause,
+  type Entry,
+  generatedClause,
+  ledgerRow,
+  redoing,
+  renameColumn,
+  type SqlTemplate,
+  words,
+} from './clauses.js'
+import { mysqlConversions, wouldChange } from './conversion.js'
+
+const { quote, text } = mysql
+const TRIAL = '__outputter_trial'
+
+/** `serial` would bring a new unique index each time that it is named. */
+const plainType = ({ type }: SqlColumn): string => (type === 'serial' ? 'bigint unsigned' : type)
+
+function columnClause(column: SqlColumn, isNew = true): string {
+  const { name, type, generated, notNull, autoIncrement, onUpdate } = column
+  if (isNew && type === 'serial') return `${quote(name)} serial`
+  // MariaDB takes no NOT NULL on a generated column, and may make a timestamp NOT NULL unless told.
+  const nullability = generated
+    ? undefined
+    : notNull
+      ? 'NOT NULL'
+      : type.startsWith('timestamp') && 'NULL'
+  return words(
+    quote(name),
+    plainType(column),
+    generatedClause(column),
+    nullability,
+    defaultClause(column),
+    onUpdate && `ON UPDATE ${onUpdate}`,
+    autoIncrement && 'AUTO_INCREMENT',
+  )
+}
+
+const indexClause = ({ name, unique, definition }: SqlIndex): string =>
+  words(unique && 'UNIQUE', 'INDEX', quote(name), definition)
+
+function dropClause({ type, name }: SqlConstraint): string {
+  return type === 'primary'
+    ? 'DROP PRIMARY KEY'
+    : `DROP ${{ unique: 'INDEX', check: 'CONSTRAINT', foreign: 'FOREIGN KEY' }[type]} ${quote(name)}`
+}
+
+/** Outside a stored program only a constraint can raise an error, and its column's name gives the reason. */
+function failIf(condition: string, reason: string): string[] {
+  return [
+    'DROP TEMPORARY TABLE IF EXISTS __outputter_check',
+    `CREATE TEMPORARY TABLE __outputter_check (${quote(reason.slice(0, 64).trimEnd())} int NOT NULL)`,
+    `INSERT INTO __outputter_check VALUES (IF(${condition}, NULL, 1))`,
+  ]
+}
+
+/** Converts a copy of the column there and back. */
+function trial(table: string, pair: Pair<SqlColumn>): string[] {
+  const { from, to } = pair
+  const converted = quote(to.name)
+  const columns = [
+    `__outputter_old ${plainType(from)} NULL`,
+    `${converted} ${plainType(to)} NULL`,
+    `__outputter_back ${plainType(from)} NULL`,
+  ]
+  const changed = wouldChange(
+    mysqlConversions,
+    pair,
+    '__outputter_old',
+    converted,
+    '__outputter_back',
+  )
+  return [
+    `DROP TEMPORARY TABLE IF EXISTS ${TRIAL}`,
+    `CREATE TEMPORARY TABLE ${TRIAL} (${columns.join(', ')})${mysql.tableOptions}`,
+    `INSERT INTO ${TRIAL} SELECT ${quote(from.name)}, ${mysqlConversions.convert(from, to, quote(from.name))}, NULL FROM ${table}`,
+    ...(changed.includes('__outputter_back')
+      ? [`UPDATE ${TRIAL} SET __outputter_back = ${mysqlConversions.convert(to, from, converted)}`]
+      : []),
+    ...failIf(
+      `EXISTS (SELECT 1 FROM ${TRIAL} WHERE ${changed})`,
+      `a stored value would change in ${to.name}`,
+    ),
+    `DROP TEMPORARY TABLE ${TRIAL}`,
+  ]
+}
+
+/** Its values are copied to a new column, because no change of type in place would convert them. */
+function isReplaced({ from, to }: Pair<SqlColumn>): boolean {
+  return (
+    !to.generated &&
+    (from.generated?.stored === false || mysqlConversions.convert(from, to, '') !== '')
+  )
+}
+
+function checks({ before, after, columns }: TableChange, entry: Entry): string[] {
+  const table = tableSql(mysql, after)
+  const anyRow = (condition: string): string => `EXISTS (SELECT 1 FROM ${table} WHERE ${condition})`
+  const replaced = columns.kept.filter(isReplaced).map(({ from }) => text(from.name))
+  const ours = [
+    'PRIMARY',
+    ...[...before.constraints, ...before.indexes].map(({ name }) => name),
+  ].map(text)
+  const theirs = `EXISTS (SELECT 1 FROM information_schema.statistics WHERE table_schema = ${after.namespace ? text(after.namespace) : 'DATABASE()'} AND table_name = ${text(after.name)} AND column_name IN (${replaced.join(', ')}) AND index_name NOT IN (${ours.join(', ')}))`
+  const isApplied = `EXISTS (SELECT 1 FROM ${LEDGER} WHERE ${ofTable(mysql, after)} AND name = ${text(entry.name)})`
+  return [
+    // Running these twice would not fail by itself, but swap or convert the values again.
+    ...(replaced.length > 0 || columns.kept.some(isRenamed)
+      ? failIf(isApplied, 'this migration is applied already')
+      : []),
+    ...(replaced.length > 0
+      ? failIf(theirs, 'drop your own index on the converted column first')
+      : []),
+    ...columns.kept
+      .filter(({ from, to }) => isRetyped(from, to) && !to.generated)
+      .flatMap((pair) => trial(table, pair)),
+    // MySQL would fill these with zeros and empty text.
+    ...columns.kept
+      .filter(({ from, to }) => to.notNull && !from.notNull && !to.generated)
+      .flatMap(({ from }) =>
+        failIf(anyRow(`${quote(from.name)} IS NULL`), `a stored row has no value for ${from.name}`),
+      ),
+    ...columns.added
+      .filter(
+        (column) => column.notNull && !(column.default ?? column.autoIncrement ?? column.generated),
+      )
+      .flatMap(({ name }) => failIf(anyRow('TRUE'), `a stored row has no value for ${name}`)),
+  ]
+}
+
+function alterations(change: TableChange): string[] {
+  const table = tableSql(mysql, change.after)
+  const alter = (clauses: readonly string[]): string[] =>
+    clauses.length > 0 ? [`ALTER TABLE ${table}\n  ${clauses.join(',\n  ')}`] : []
+  const replaced = change.columns.kept.filter(isReplaced)
+  const spare = (pair: Pair<SqlColumn>): string => `__outputter_new_${replaced.indexOf(pair)}`
+  const recomputed = change.columns.kept
+    .filter(({ from, to }) => to.generated && to.generated.stored !== from.generated?.stored)
+    .map(({ to }) => to)
+  const isRemade = ({ columns: names }: { columns: readonly string[] }): boolean =>
+    [...recomputed, ...replaced.map(({ to }) => to)].some(({ name }) => names.includes(name))
+  const columns = redoing(change.columns, (column) => recomputed.includes(column))
+  const [constraints, indexes] = [
+    redoing(change.constraints, isRemade),
+    redoing(change.indexes, isRemade),
+  ]
+  const isForeign = ({ type }: SqlConstraint): boolean => type === 'foreign'
+  const copies = [
+    ...replaced.map(
+      (pair) =>
+        `${spare(pair)} = ${mysqlConversions.convert(pair.from, pair.to, quote(pair.from.name))}`,
+    ),
+    // Naming such a column keeps the copy from touching it.
+    ...change.before.columns
+      .filter(({ onUpdate }) => onUpdate)
+      .map(({ name }) => `${quote(name)} = ${quote(name)}`),
+  ]
+  const changeClauses = (pair: Pair<SqlColumn>): string[] => {
+    const { from, to } = pair
+    if (replaced.includes(pair))
+      return [
+        `DROP COLUMN ${quote(from.name)}`,
+        `CHANGE COLUMN ${spare(pair)} ${columnClause(to, false)}`,
+      ]
+    if (isAltered(pair)) return [`CHANGE COLUMN ${quote(from.name)} ${columnClause(to, false)}`]
+    return isRenamed(pair) ? [renameColumn(mysql, { from: from.name, to: to.name })] : []
+  }
+  // A foreign key cannot go and come back under its name in one statement.
+  const early = constraints.removed.filter(
+    (key) => isForeign(key) && constraints.added.some(({ name }) => name === key.name),
+  )
+  return [
+    ...alter([
+      ...early.map(dropClause),
+      ...replaced.map(
+        (pair) =>
+          `ADD COLUMN ${spare(pair)} ${plainType(pair.to)} NULL AFTER ${quote(pair.from.name)}`,
+      ),
+    ]),
+    ...(replaced.length > 0 ? [`UPDATE ${table} SET ${copies.join(', ')}`] : []),
+    ...alter([
+      ...constraints.removed.filter((key) => !early.includes(key)).map(dropClause),
+      ...indexes.removed.map(({ name }) => `DROP INDEX ${quote(name)}`),
+      ...columns.removed.map(({ name }) => `DROP COLUMN ${quote(name)}`),
+      ...columns.kept.flatMap(changeClauses),
+      ...columns.added.map((column) => `ADD COLUMN ${columnClause(column)}`),
+      ...constraints.kept
+        .filter((pair) => isRenamed(pair) && pair.to.type === 'unique')
+        .map(({ from, to }) => `RENAME INDEX ${quote(from.name)} TO ${quote(to.name)}`),
+      ...indexes.added.map((index) => `ADD ${indexClause(index)}`),
+      ...constraints.added.map((constraint) => `ADD ${constraintClause(mysql, constraint)}`),
+    ]),
+  ]
+}
+
+export const mysqlTemplate: SqlTemplate = {
+  create(entry) {
+    const { table } = entry
+    const lines = [
+      ...table.columns.map((column) => columnClause(column)),
+      ...table.constraints.map((each) => constraintClause(mysql, each)),
+      ...table.indexes.map(indexClause),
+    ]
+    return [
+      createLedger(mysql),
+      ...(table.namespace ? [`CREATE DATABASE IF NOT EXISTS ${quote(table.namespace)}`] : []),
+      `CREATE TABLE ${tableSql(mysql, table)} ${bracketed(lines)}${mysql.tableOptions}`,
+      `INSERT ${ledgerRow(mysql, entry)}`,
+    ]
+  },
+
+  alter: (change, entry) => [
+    ...checks(change, entry),
+    ...alterations(change),
+    `INSERT ${ledgerRow(mysql, entry)}`,
+  ],
+}
