@@ -24,6 +24,7 @@ export type ErrorCode =
   | 'STALE_MODULE'
   | 'STATIC_REPEATED'
   | 'TARGET_MISMATCH'
+  | 'TOO_MANY_DIVERSIONS'
   | 'UNKNOWN_COLUMN'
   | 'WRITE_FAILED'
   | 'WRITER_DIED'

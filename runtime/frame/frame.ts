@@ -78,7 +78,8 @@ export class Frame<Row = Record<string, unknown>> implements Iterable<Row> {
   }
 }
 
-function jsonValue(column: Column, cell: Cell): unknown {
+/** A cell as `toJSON` gives it. */
+export function jsonValue(column: Column, cell: Cell): unknown {
   if (cell === null || cell === undefined) return null
   if (column.kind === 'json') return JSON.parse(cell as string)
   if (column.kind === 'boolean') return cell === 1

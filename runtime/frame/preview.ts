@@ -1,3 +1,5 @@
+import type { Cell } from '../batch/cell.js'
+import type { Column } from '../column.js'
 import { printable } from '../error.js'
 import { cellText } from '../format/cell-text.js'
 import type { ColumnStore } from './column-store.js'
@@ -13,7 +15,10 @@ export function preview(stores: readonly ColumnStore[], rowCount: number): strin
     cut && i >= EDGE_ROWS ? rowCount - 2 * EDGE_ROWS + i : i,
   )
   const columns = stores.slice(0, MOST_COLUMNS).map((store) => {
-    const texts = [store.column.name, ...rows.map((row) => valueText(store, row))].map(shortened)
+    const texts = [
+      store.column.name,
+      ...rows.map((row) => shortValue(store.column, store.get(row))),
+    ].map(shortened)
     const width = Math.max(...texts.map((text) => text.length))
     return texts.map((text) => text.padStart(width))
   })
@@ -26,11 +31,11 @@ export function preview(stores: readonly ColumnStore[], rowCount: number): strin
   )
 }
 
-function valueText(store: ColumnStore, row: number): string {
-  const cell = store.get(row)
+/** A value for the eye: fractions have six digits. */
+export function shortValue(column: Column, cell: Cell): string {
   if (cell === null || cell === undefined) return 'null'
-  const isFraction = store.column.kind === 'number' && !Number.isInteger(cell)
-  return cellText(store.column, isFraction ? Number((cell as number).toPrecision(6)) : cell)
+  const isFraction = column.kind === 'number' && !Number.isInteger(cell)
+  return cellText(column, isFraction ? Number((cell as number).toPrecision(6)) : cell)
 }
 
 function shortened(text: string): string {
@@ -40,6 +45,6 @@ function shortened(text: string): string {
     : safe
 }
 
-function counted(count: number, noun: string): string {
+export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
 }

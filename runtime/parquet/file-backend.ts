@@ -63,7 +63,10 @@ export class ParquetFileBackend implements Backend {
     const { path, temporary, mode } = this.plan
     if (this.state === 'failed') return
     // Readers refuse a file with no columns.
-    if (this.state === 'new' || (!this.hasColumns && !existsSync(path))) return this.part.discard()
+    if (this.state === 'new' || (!this.hasColumns && !existsSync(path))) {
+this.part.discard()
+return
+}
     this.expose()
     try {
       // A link, unlike a rename, fails if someone has taken the name meanwhile.

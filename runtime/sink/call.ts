@@ -163,7 +163,7 @@ function filled(column: Column, strip: Strip, rowCount: number): Strip {
   const { cells, place } = strip
   const gap = ArrayBuffer.isView(cells)
     ? -1
-    : (cells as Cell[]).findIndex((cell) => cell === undefined)
+    : (cells as Cell[]).indexOf(undefined)
   if (gap < 0) return strip
   if (!makeDefault && column.default === undefined) {
     const where = cells.length > 1 ? ` at position ${gap}` : ''

@@ -4,9 +4,9 @@ import { unknownName } from './call.js'
 
 export type OptionName = keyof Options
 
-type Check = readonly [needs: string, passes: (value: unknown) => boolean]
+export type Check = readonly [needs: string, passes: (value: unknown) => boolean]
 
-function oneOf(...choices: unknown[]): Check {
+export function oneOf(...choices: unknown[]): Check {
   return [`one of ${choices.map(shown).join(', ')}`, (value) => choices.includes(value)]
 }
 
@@ -15,7 +15,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]'
 }
 
-const isName = (value: unknown): boolean => typeof value === 'string' && value !== ''
+export const isName = (value: unknown): boolean => typeof value === 'string' && value !== ''
 
 const CHECKS: Record<OptionName, Check> = {
   statics: ['an object of single values', isRecord],
@@ -42,11 +42,16 @@ const CHECKS: Record<OptionName, Check> = {
   thread: oneOf(true, false),
 }
 
-/** Checks the names and forms of options. `known` narrows the names. */
-export function checkOptions(
+/** Checks the names and forms of a sink's options. `known` narrows the names. */
+export function checkOptions(options: unknown, known?: readonly string[]): Options {
+  return checkAgainst<Options>(CHECKS, options, known)
+}
+
+export function checkAgainst<T extends object>(
+  checks: Record<keyof T, Check>,
   options: unknown,
-  known: readonly string[] = Object.keys(CHECKS),
-): Options {
+  known: readonly string[] = Object.keys(checks),
+): Partial<T> {
   if (options === undefined || options === null) return {}
   if (!isRecord(options)) {
     throw new OutputterError(
@@ -56,14 +61,14 @@ export function checkOptions(
   }
   for (const [name, value] of Object.entries(options)) {
     if (!known.includes(name)) throw unknownName('BAD_OPTION', 'option', name, known)
-    const [needs, passes] = CHECKS[name as OptionName]
+    const [needs, passes] = checks[name as keyof T]
     if (value === undefined || passes(value)) continue
     throw new OutputterError(
       'BAD_OPTION',
       `Option ${quoted(name)} needs ${needs}, but got ${shown(value)}.`,
     )
   }
-  return options
+  return options as Partial<T>
 }
 
 /** Refuses an option that none of a sink's targets would act on. */

@@ -62,6 +62,8 @@ async function defaultTable(connection: Connection, label: string): Promise<stri
 }
 
 export class TableSource implements Source {
+  /** The table that the last read chose. */
+  tableName = ''
   /** Kinds that the values have shown to be wider than their declared types. */
   private readonly widened = new Map<string, Kind>()
   /** What the last read gave, for an engine that can list the rows after it. */
@@ -72,13 +74,14 @@ export class TableSource implements Source {
     private readonly label: string,
     private readonly table: TableName | undefined,
     private readonly expected: readonly Column[],
-    private readonly mayBeMissing = false,
+    public mayBeMissing = false,
   ) {}
 
   async read(consumer: Consumer): Promise<void> {
     const connection = this.connect()
     try {
       const table = this.table ?? { name: await defaultTable(connection, this.label) }
+      this.tableName = table.name
       const stored = await drive(describeTable(connection, table))
       if (stored)
         while (!(await this.pass(connection, table, stored, consumer))) this.last = undefined
