@@ -61,13 +61,18 @@ function checks(column: ModelColumn, index: number, value: string): string[] {
   )
 }
 
+/** esbuild, and so tsx, may print a key that holds quotes as a template literal, which no pattern allows. */
+function patternKey(name: string): string {
+  return /["'\n]/.test(name) ? `[${literal(name)}]` : propertyKey(name)
+}
+
 function body(columns: readonly ModelColumn[], first: number): string[] {
   const variables = columns.map(({ name }, offset) =>
     isIdentifier(name) && !OWN_NAMES.test(name) ? name : `column${first + offset}`,
   )
   const pattern = columns.map(({ name }, offset) => {
     const variable = variables[offset] as string
-    return `  ${variable === name ? name : `${propertyKey(name)}: ${variable}`} = fill[${first + offset}],`
+    return `  ${variable === name ? name : `${patternKey(name)}: ${variable}`} = fill[${first + offset}],`
   })
   return [
     ['const {', ...pattern, '} = row;'].join('\n'),

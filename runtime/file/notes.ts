@@ -37,7 +37,10 @@ export function readNotes(path: string): Notes {
 export function writeNotes(path: string, notes: Notes): void {
   const text = JSON.stringify(notes)
   if (text === JSON.stringify(readNotes(path))) return
-  if (text === JSON.stringify(NONE)) return dropNotes(path)
+  if (text === JSON.stringify(NONE)) {
+dropNotes(path)
+return
+}
   unless(['EACCES', 'EPERM'], () =>
     replaceFile(beside(path, 'types'), (write) => {
       write(Buffer.from(`${JSON.stringify({ version: VERSION, ...notes })}\n`))

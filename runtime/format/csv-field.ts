@@ -25,7 +25,7 @@ const FORMULA = /^'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/
  * a comment, or text with padding or any usual separator. Quotes mark it as text.
  */
 const NEEDS_QUOTES =
-  /^$|^[\s\d.+\-#]|\s$|[",;|\t\r\n]|^(?:true|false|t|f|na|n\/a|nan|null|none|inf|infinity)$/i
+  /^$|^[\s\d.+\-#]|\s$|[",;|\t\r\n]|^(?:true|false|t|f|na|n\/a|nan|null|none|inf|infinity|\\n)$/i
 
 /** A heading is always text, so only what would break the line needs quotes. */
 const HEADING_NEEDS_QUOTES = /^$|^[\s#]|\s$|[",;|\t\r\n]|^[\d.+-]|^sep=/i

@@ -54,7 +54,8 @@ export function csvLayout(
     (separator) => readWith(separator, head(), decode, hints) ?? [],
   )
   const score = ({ names, fit, titles, header }: Reading): number =>
-    (names.length > 1 && fit > 0.5 ? 4 : 0) +
+    // A header of several names is better met with an error than taken for one long name.
+(names.length === 1 ? 0 : fit > 0.5 ? 4 : 2) +
     2 * fit -
     (titles > 0 ? 1 : 0) -
     (isNumeric(header) || header.isMalformed ? 3 : 0)

@@ -12,6 +12,7 @@ import { printable, quoted } from '../../../runtime/error.js'
 import { checkedCell } from '../../../runtime/sink/call.js'
 import { type Dialect, tableSql } from '../../../runtime/table/dialect.js'
 import { DIALECTS } from '../../../runtime/table/dialects.js'
+import { storedText } from '../../../runtime/table/mysql/dialect.js'
 import type { SqlColumn, SqlConstraint, SqlEnum, SqlIndex, SqlTable } from '../../model.js'
 import { badSchema } from '../document.js'
 
@@ -148,7 +149,8 @@ export class SqlTableReader {
   private expression(value: unknown, mentioned: string[] = []): string {
     const sql = typeof value === 'function' ? value() : value
     if (!isSql(sql)) return String(sql)
-    const { quote, text } = this.dialect
+    const { quote } = this.dialect
+    const text = this.dialect.name === 'mysql' ? storedText : this.dialect.text
     const refuse = (): never => {
       throw badSchema(
         `Table ${quoted(this.schema.name)} has a placeholder in its SQL, which a migration cannot hold. Write the value out.`,

@@ -35,6 +35,12 @@ function text(value: string): string {
   return /[^ -[\]-~]/.test(value) ? `_utf8mb4 x'${hex(value)}'` : `'${value.replaceAll("'", "''")}'`
 }
 
+/** For an expression that the table keeps. MariaDB stores the usual form without escaping its quotes. */
+export function storedText(value: string): string {
+  const usual = text(value)
+  return usual.startsWith('_') && /[^ -&(-[\]-~\x80-\ud7ff]/.test(value) ? `CONVERT(x'${hex(value)}' USING utf8mb4)` : usual
+}
+
 function literal(column: ColumnSpec, cell: NonNullable<Cell>): string {
   if (typeof cell === 'object') return `x'${hex(cell)}'`
   if (typeof cell === 'string' || column.members) return text(cellText(column, cell))
@@ -81,8 +87,9 @@ export const mysql: Dialect = {
         ? Math.floor(Number(cell) / 1000) * 1000
         : cell,
     )
+    if (!/text|blob|json/.test(type)) return value
     // MySQL allows these types only an expression as a default.
-    return /text|blob|json/.test(type) ? `(${value})` : value
+    return `(${typeof cell === 'string' || column.members ? storedText(cellText(column, cell)) : value})`
   },
   fold: (name) => name.toLowerCase(),
   nameFault(name) {

@@ -1,0 +1,105 @@
+// However a process ends, its accepted rows are stored.
+import assert from 'node:assert/strict'
+import { setTimeout as pause } from 'node:timers/promises'
+import { makeOutput, readOutput } from 'outputter-gen'
+import { test } from 'uvu'
+import { seededRandom } from '../../docs/examples/random.js'
+import { on, withDatabase } from '../support/databases.js'
+import { code, runScript, startScript } from '../support/processes.js'
+import { scratchFile } from '../support/scratch.js'
+
+const FILES = ['rows.csv', 'rows.jsonl', 'rows.db']
+const upTo = (count) => Array.from({ length: count }, (_, i) => i)
+const numbers = async (path) => (await readOutput(path)).column('i')
+
+const ENDINGS = {
+  'a normal end': ['', 0],
+  'process.exit': ['process.exit(3)', 3],
+  'an uncaught exception': ['throw new Error("model diverged")', 1],
+  'an unhandled rejection': ['Promise.reject(new Error("model diverged"))', 1],
+}
+
+for (const name of [...FILES, 'rows.parquet', 'rows/']) {
+  for (const [ending, [last, status]] of Object.entries(ENDINGS)) {
+    test(`${name}: ${ending} needs no close`, async () => {
+      for (const thread of [true, false]) {
+        const path = scratchFile(name)
+        const result = await runScript(`const out = makeOutput(${code(path)}, { thread: ${thread} })
+          for (let i = 0; i < 10000; i++) out({ i })
+          ${last}`)
+        assert.equal(result.status, status, result.stderr)
+        assert.deepEqual(await numbers(path), upTo(10_000))
+      }
+    })
+  }
+}
+
+/** A burst, and then more than the promised second with no call and no turn of the event loop. */
+const burst = (target, then) => `import { writeSync } from 'node:fs'
+  const out = makeOutput(${code(target)})
+  for (let i = 0; i < 12345; i++) out({ i })
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000)
+  writeSync(1, 'ready')
+  ${then}`
+
+async function checkSignal(target, signal) {
+  const { child, ended, printed } = startScript(burst(target, 'for (;;);'))
+  await printed(/ready/)
+  child.kill(signal)
+  assert.equal((await ended).signal, signal)
+  assert.deepEqual(await numbers(target), upTo(12_345))
+}
+
+for (const engine of ['postgres', 'mysql'])
+  on(test, engine)(`${engine}: SIGKILL keeps the rows`, () => withDatabase(engine, ({ url }) => checkSignal(url, 'SIGKILL')))
+
+for (const name of FILES) {
+  for (const signal of ['SIGKILL', 'SIGINT', 'SIGTERM'])
+    test(`${name}: ${signal} stops a busy loop, and keeps the rows`, () => checkSignal(scratchFile(name), signal))
+
+  test(`${name}: running out of heap keeps the rows`, async () => {
+    const path = scratchFile(name)
+    const script = burst(path, 'for (const kept = []; ; ) kept.push(new Array(1e5).fill(0.5))')
+    const { stderr } = await runScript(script, { flags: ['--max-old-space-size=64'], cwd: scratchFile('.') })
+    assert.match(stderr, /heap out of memory/)
+    assert.deepEqual(await numbers(path), upTo(12_345))
+  })
+
+  test(`${name}: a row from a later exit handler is stored`, async () => {
+    const path = scratchFile(name)
+    await runScript(`const out = makeOutput(${code(path)})
+      out({ i: 0 })
+      process.on('exit', () => out({ i: 1 }))`)
+    assert.deepEqual(await numbers(path), [0, 1])
+  })
+
+  test(`${name}: a kill at any of 100 moments leaves a prefix, and the next sink carries on`, async () => {
+    const random = seededRandom(4)
+    const text = (i) => `line\n${i},"${'é'.repeat(i % 40)}`
+    let stored = 0
+    for (let round = 0; round < 100; round++) {
+      const path = scratchFile(name)
+      const { child, ended, printed } = startScript(`import { writeSync } from 'node:fs'
+        const out = makeOutput(${code(path)})
+        const text = ${text}
+        for (let i = 0; ; i++) {
+          out({ text: text(i), i })
+          if (i === 0) writeSync(1, 'ready')
+        }`)
+      await printed(/ready/)
+      await pause(random() * 60)
+      child.kill('SIGKILL')
+      await ended
+      const { rowCount } = await readOutput(path)
+      const out = makeOutput(path)
+      out({ text: text(rowCount), i: rowCount })
+      out.close()
+      const all = upTo(rowCount + 1)
+      assert.deepEqual((await readOutput(path)).toColumns(), { text: all.map(text), i: all })
+      stored += rowCount
+    }
+    assert.ok(stored > 0)
+  })
+}
+
+test.run()
