@@ -38,7 +38,9 @@ const read = (object: object, name: string): unknown =>
 /** The names of a drizzle object's class and its ancestors. */
 export function entityKinds(value: unknown): string[] {
   const kinds: string[] = []
-  for (let type = (value as object | null)?.constructor; type; type = Object.getPrototypeOf(type)) {
+  // A view is a proxy, which answers for `constructor` with a column.
+  const own = Object.getPrototypeOf(Object(value))?.constructor
+  for (let type = own; type; type = Object.getPrototypeOf(type)) {
     if (read(type, 'entityKind')) kinds.push(read(type, 'entityKind') as string)
   }
   return kinds

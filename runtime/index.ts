@@ -12,7 +12,7 @@ export * from './public.js'
  * const out = makeOutput('runs.csv', { statics: { run: 1 } })
  * out({ step: 0, x: [0.1, 0.2] })
  */
-export const makeOutput: MakeOutput<NoSchema> = (target, options) =>
+export const makeOutput: MakeOutput<NoSchema> = (target?: unknown, options?: unknown) =>
   make(nodeTarget, undefined, target, options) as never
 
 /** Reads what a path or URL holds into a frame. */

@@ -26,7 +26,8 @@ export function defineOutput<Types extends RowTypes>(
 } {
   const schema = schemaOf(definition)
   return {
-    makeOutput: (target, options) => makeOutput(nodeTarget, schema, target, options) as never,
+    makeOutput: (target?: unknown, options?: unknown) =>
+      makeOutput(nodeTarget, schema, target, options) as never,
     readOutput: (source, options) => readOutput(schema, source, options) as never,
   }
 }

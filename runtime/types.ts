@@ -188,13 +188,13 @@ export type ResultOf<T, Row> =
           ? Handle
           : ReadableHandle<Row>
 
-export type MakeOutput<Types extends RowTypes> = <
-  T extends Target<Types['stored']> = undefined,
-  Statics extends Types['statics'] = Record<never, never>,
->(
-  target?: T,
-  options?: Options<Exact<Statics, Types['statics']>, keyof Types['stored'] & string>,
-) => Output<Types, ResultOf<T, Types['stored']>, keyof Statics>
+export interface MakeOutput<Types extends RowTypes> {
+  (): Output<Types, Frame<Types['stored']>>
+  <T extends Target<Types['stored']>, Statics extends Types['statics'] = Record<never, never>>(
+    target: T,
+    options?: Options<Exact<Statics, Types['statics']>, keyof Types['stored'] & string>,
+  ): Output<Types, ResultOf<T, Types['stored']>, keyof Statics>
+}
 
 export type ReadOutput<Row> = (
   source: string | { readonly href: string; readonly protocol: string },

@@ -29,8 +29,8 @@ export const isPlainKey = (name: string): boolean => /^[A-Za-z_$][\w$]*$/.test(n
 
 /** A key in an object literal or a pattern. */
 export function propertyKey(name: string): string {
-  // Written any other way, this one would set the prototype.
-  if (name === '__proto__') return '["__proto__"]'
+  // Written plainly, `__proto__` would set the prototype, and the compiler would expect a method of the others.
+  if (name in Object.prototype) return `[${stringLiteral(name)} as string]`
   return isPlainKey(name) ? name : stringLiteral(name)
 }
 

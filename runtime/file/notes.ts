@@ -38,9 +38,9 @@ export function writeNotes(path: string, notes: Notes): void {
   const text = JSON.stringify(notes)
   if (text === JSON.stringify(readNotes(path))) return
   if (text === JSON.stringify(NONE)) {
-dropNotes(path)
-return
-}
+    dropNotes(path)
+    return
+  }
   unless(['EACCES', 'EPERM'], () =>
     replaceFile(beside(path, 'types'), (write) => {
       write(Buffer.from(`${JSON.stringify({ version: VERSION, ...notes })}\n`))

@@ -64,9 +64,9 @@ export class ParquetFileBackend implements Backend {
     if (this.state === 'failed') return
     // Readers refuse a file with no columns.
     if (this.state === 'new' || (!this.hasColumns && !existsSync(path))) {
-this.part.discard()
-return
-}
+      this.part.discard()
+      return
+    }
     this.expose()
     try {
       // A link, unlike a rename, fails if someone has taken the name meanwhile.

@@ -55,7 +55,7 @@ export function csvLayout(
   )
   const score = ({ names, fit, titles, header }: Reading): number =>
     // A header of several names is better met with an error than taken for one long name.
-(names.length === 1 ? 0 : fit > 0.5 ? 4 : 2) +
+    (names.length === 1 ? 0 : fit > 0.5 ? 4 : 2) +
     2 * fit -
     (titles > 0 ? 1 : 0) -
     (isNumeric(header) || header.isMalformed ? 3 : 0)

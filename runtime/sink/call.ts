@@ -161,9 +161,7 @@ function filled(column: Column, strip: Strip, rowCount: number): Strip {
   const { required, makeDefault } = column
   if (rowCount === 0 || (!required && !makeDefault && column.default === undefined)) return strip
   const { cells, place } = strip
-  const gap = ArrayBuffer.isView(cells)
-    ? -1
-    : (cells as Cell[]).indexOf(undefined)
+  const gap = ArrayBuffer.isView(cells) ? -1 : (cells as Cell[]).indexOf(undefined)
   if (gap < 0) return strip
   if (!makeDefault && column.default === undefined) {
     const where = cells.length > 1 ? ` at position ${gap}` : ''

@@ -172,7 +172,9 @@ function alterations(change: TableChange): string[] {
         `DROP COLUMN ${quote(from.name)}`,
         `CHANGE COLUMN ${spare(pair)} ${columnClause(to, false)}`,
       ]
-    if (isAltered(pair)) return [`CHANGE COLUMN ${quote(from.name)} ${columnClause(to, false)}`]
+    // Under RENAME COLUMN, MariaDB's check on a JSON column would keep the old name.
+    if (isAltered(pair) || (isRenamed(pair) && to.type === 'json'))
+      return [`CHANGE COLUMN ${quote(from.name)} ${columnClause(to, false)}`]
     return isRenamed(pair) ? [renameColumn(mysql, { from: from.name, to: to.name })] : []
   }
   // A foreign key cannot go and come back under its name in one statement.

@@ -33,7 +33,10 @@ for (const thread of [true, false]) {
   for (const [title, before, after] of APPENDS) {
     test(`appends to ${title} (thread: ${thread})`, () => {
       for (const make of [makeOutput, typed.makeOutput])
-        assert.equal(write(make, scratchFile('rows.csv', before), { thread }, { a: 1, b: 'x' }), after)
+        assert.equal(
+          write(make, scratchFile('rows.csv', before), { thread }, { a: 1, b: 'x' }),
+          after,
+        )
     })
   }
 }
@@ -67,13 +70,22 @@ test('a run with no rows leaves one header, in folders that it makes', () => {
 test('mode and format say what to do with a file', () => {
   const path = scratchFile('rows.dat', 'old\n')
   throws(() => makeOutput(path, { format: 'csv', mode: 'create' }), 'FILE_EXISTS')
-  assert.equal(write(makeOutput, path, { format: 'jsonl', mode: 'overwrite' }, { a: 1, b: Number.NaN }), '{"a":1,"b":"NaN"}\n')
-  assert.equal(write(makeOutput, scratchFile('rows.txt'), { statics: { run: 3 } }, { b: 1, a: 2 }), '1 2 3\n')
+  assert.equal(
+    write(makeOutput, path, { format: 'jsonl', mode: 'overwrite' }, { a: 1, b: Number.NaN }),
+    '{"a":1,"b":"NaN"}\n',
+  )
+  assert.equal(
+    write(makeOutput, scratchFile('rows.txt'), { statics: { run: 3 } }, { b: 1, a: 2 }),
+    '1 2 3\n',
+  )
 })
 
 test('a new column widens the file, and keeps each row as it was', () => {
   const path = scratchFile('rows.csv', 'a;b\r\n007;"x\r\ny"\r\n')
-  assert.equal(write(makeOutput, path, {}, { b: 'z', c: true }), 'a;b;c\r\n007;"x\r\ny";\r\n;z;true\r\n')
+  assert.equal(
+    write(makeOutput, path, {}, { b: 'z', c: true }),
+    'a;b;c\r\n007;"x\r\ny";\r\n;z;true\r\n',
+  )
 })
 
 for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
@@ -89,7 +101,11 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
     const frame = await readOutput(path)
     second.close()
     const all = Array.from({ length: 20_000 }, (_, i) => i)
-    for (const column of ['a', 'b']) assert.deepEqual(frame.column(column).filter((value) => value !== null), all)
+    for (const column of ['a', 'b'])
+      assert.deepEqual(
+        frame.column(column).filter((value) => value !== null),
+        all,
+      )
     assert.equal(frame.rowCount, 40_001)
   })
 }
@@ -97,14 +113,23 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
 test('formulas are guarded in text and headings, never in numbers, and come back as they were', async () => {
   const path = scratchFile('rows.csv')
   const row = { '=name': ['=1+1', '+x', '-x', '@x', "'=x", "'plain"], n: -1 }
-  assert.equal(write(makeOutput, path, {}, row), "'=name,n\n'=1+1,-1\n'+x,-1\n'-x,-1\n'@x,-1\n''=x,-1\n'plain,-1\n")
+  assert.equal(
+    write(makeOutput, path, {}, row),
+    "'=name,n\n'=1+1,-1\n'+x,-1\n'-x,-1\n'@x,-1\n''=x,-1\n'plain,-1\n",
+  )
   assert.deepEqual((await readOutput(path)).column('=name'), row['=name'])
   const raw = scratchFile('rows.csv')
-  assert.equal(write(makeOutput, raw, { escapeFormulas: false }, { a: ['=1', "'=1"] }), "a\n=1\n'=1\n")
+  assert.equal(
+    write(makeOutput, raw, { escapeFormulas: false }, { a: ['=1', "'=1"] }),
+    "a\n=1\n'=1\n",
+  )
   assert.deepEqual((await readOutput(raw)).column('a'), ['=1', "'=1"])
 })
 
-for (const [name, whole, torn] of [['rows.csv', 'a,b\n1,x\n', '2'], ['rows.jsonl', '{"a":1,"b":"x"}\n', '{"a":2,"b":"y']]) {
+for (const [name, whole, torn] of [
+  ['rows.csv', 'a,b\n1,x\n', '2'],
+  ['rows.jsonl', '{"a":1,"b":"x"}\n', '{"a":2,"b":"y'],
+]) {
   test(`a cut last line of ${name} is never a row, and is set aside`, async () => {
     const path = scratchFile(name, whole + torn)
     assert.equal((await readOutput(path)).rowCount, 1)

@@ -12,7 +12,8 @@ function checkPrinted(values) {
   out.close()
   const lines = readFileSync(path, 'utf8').split('\n').slice(1, -1)
   assert.equal(lines.length, values.length)
-  for (const [index, line] of lines.entries()) if (line !== String(values[index])) assert.equal(line, String(values[index]))
+  for (const [index, line] of lines.entries())
+    if (line !== String(values[index])) assert.equal(line, String(values[index]))
 }
 
 const random = seededRandom(7)
@@ -26,16 +27,27 @@ function neighbour(value, steps) {
 
 test('random doubles of every usual size print as String() does', () => {
   const fraction = () => 1 + random() + random() * 2 ** -30
-  checkPrinted(Float64Array.from({ length: 2_000_000 }, (_, i) => (i % 2 ? -1 : 1) * fraction() * 2 ** Math.floor(random() * 82 - 30)))
+  checkPrinted(
+    Float64Array.from(
+      { length: 2_000_000 },
+      (_, i) => (i % 2 ? -1 : 1) * fraction() * 2 ** Math.floor(random() * 82 - 30),
+    ),
+  )
 })
 
 test('so do short decimals, powers of two and ten, and their neighbours', () => {
   const centres = [
     ...Array.from({ length: 82 }, (_, i) => 2 ** (i - 30)),
     ...Array.from({ length: 24 }, (_, i) => Number(`1e${i - 8}`)),
-    ...Array.from({ length: 200_000 }, () => Number(`${1 + Math.floor(random() * 10 ** (1 + random() * 14))}e-${Math.floor(random() * 20)}`)),
+    ...Array.from({ length: 200_000 }, () =>
+      Number(
+        `${1 + Math.floor(random() * 10 ** (1 + random() * 14))}e-${Math.floor(random() * 20)}`,
+      ),
+    ),
   ]
-  checkPrinted(centres.flatMap((centre) => [-2, -1, 0, 1, 2].map((steps) => neighbour(centre, steps))))
+  checkPrinted(
+    centres.flatMap((centre) => [-2, -1, 0, 1, 2].map((steps) => neighbour(centre, steps))),
+  )
 })
 
 test.run()

@@ -9,16 +9,34 @@ import { build, objectOf } from '../support/modules.js'
 import { code, runScript, startScript } from '../support/processes.js'
 import { scratch, scratchFile } from '../support/scratch.js'
 
-const duck = await (await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false' })).connect()
+const duck = await (
+  await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false' })
+).connect()
 const query = async (sql) => (await duck.runAndReadAll(sql)).getRowObjectsJS()
-const typesOf = async (source) => (await query(`DESCRIBE FROM ${source}`)).map((row) => row.column_type)
-const partsOf = (folder) => readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.parquet'))
+const typesOf = async (source) =>
+  (await query(`DESCRIBE FROM ${source}`)).map((row) => row.column_type)
+const partsOf = (folder) =>
+  readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.parquet'))
 
 const typed = await build(
-  objectOf({ n: { type: 'integer' }, x: { type: 'number' }, big: { type: 'integer', format: 'int64' }, ok: { type: 'boolean' }, s: { type: 'string' }, at: { type: 'string', format: 'date-time' } }),
+  objectOf({
+    n: { type: 'integer' },
+    x: { type: 'number' },
+    big: { type: 'integer', format: 'int64' },
+    ok: { type: 'boolean' },
+    s: { type: 'string' },
+    at: { type: 'string', format: 'date-time' },
+  }),
 )
 const ROWS = [
-  { n: 1, x: 0.1 + 0.2, big: 2n ** 63n - 1n, ok: true, s: 'a,"b"\n粒', at: new Date('2026-01-02T03:04:05.678Z') },
+  {
+    n: 1,
+    x: 0.1 + 0.2,
+    big: 2n ** 63n - 1n,
+    ok: true,
+    s: 'a,"b"\n粒',
+    at: new Date('2026-01-02T03:04:05.678Z'),
+  },
   { n: -2, x: 1e300, big: -5n, ok: false, s: '', at: new Date(0) },
   { n: 3, x: null, big: null, ok: null, s: null, at: null },
 ]
@@ -30,13 +48,20 @@ function written(path, make, options, ...rows) {
   return path
 }
 
-for (const [name, reader] of [['a.parquet', "read_parquet('?')"], ['a.csv', "read_csv('?', allow_quoted_nulls = false)"], ['a.jsonl', "read_json('?')"]]) {
+for (const [name, reader] of [
+  ['a.parquet', "read_parquet('?')"],
+  ['a.csv', "read_csv('?', allow_quoted_nulls = false)"],
+  ['a.jsonl', "read_json('?')"],
+]) {
   test(`DuckDB gets the same values and types from ${name}`, async () => {
     const source = reader.replace('?', written(scratchFile(name), typed.makeOutput, {}, ...ROWS))
-    assert.deepEqual(await query(`FROM ${source}`), ROWS.map((row) => ({ ...row, n: BigInt(row.n) })))
+    assert.deepEqual(
+      await query(`FROM ${source}`),
+      ROWS.map((row) => ({ ...row, n: BigInt(row.n) })),
+    )
     // From JSON, DuckDB takes integers of both signs for its widest integer type.
-const whole = name === 'a.jsonl' ? 'HUGEINT' : 'BIGINT'
-const types = await typesOf(source)
+    const whole = name === 'a.jsonl' ? 'HUGEINT' : 'BIGINT'
+    const types = await typesOf(source)
     assert.deepEqual(types.slice(0, 5), [whole, 'DOUBLE', whole, 'BOOLEAN', 'VARCHAR'])
     assert.match(types[5], /^TIMESTAMP/)
   })
@@ -44,12 +69,30 @@ const types = await typesOf(source)
 
 test('a file has row groups, compression, statistics and logical types', async () => {
   const n = Float64Array.from({ length: 250_000 }, (_, i) => i)
-  const path = written(scratchFile('a.parquet'), makeOutput, {}, { n, bytes: Buffer.from('x'), json: { a: 1 } }, { late: 'x' })
+  const path = written(
+    scratchFile('a.parquet'),
+    makeOutput,
+    {},
+    { n, bytes: Buffer.from('x'), json: { a: 1 } },
+    { late: 'x' },
+  )
   assert.deepEqual(await typesOf(`'${path}'`), ['DOUBLE', 'BLOB', 'JSON', 'VARCHAR'])
-  const groups = await query(`FROM parquet_metadata('${path}') WHERE path_in_schema = 'n' ORDER BY row_group_id`)
+  const groups = await query(
+    `FROM parquet_metadata('${path}') WHERE path_in_schema = 'n' ORDER BY row_group_id`,
+  )
   assert.ok(groups.length >= 3)
-  assert.deepEqual([groups[0].compression, Number(groups[0].stats_min_value) + 0, Number(groups.at(-1).stats_max_value)], ['SNAPPY', 0, 249_999])
-  assert.deepEqual(await query(`SELECT count(*)::int AS n, count(late)::int AS late FROM '${path}'`), [{ n: 250_001, late: 1 }])
+  assert.deepEqual(
+    [
+      groups[0].compression,
+      Number(groups[0].stats_min_value) + 0,
+      Number(groups.at(-1).stats_max_value),
+    ],
+    ['SNAPPY', 0, 249_999],
+  )
+  assert.deepEqual(
+    await query(`SELECT count(*)::int AS n, count(late)::int AS late FROM '${path}'`),
+    [{ n: 250_001, late: 1 }],
+  )
 })
 
 test('a file takes its name only when whole, and replaces another only on request', async () => {
@@ -70,35 +113,77 @@ test('a file takes its name only when whole, and replaces another only on reques
 test("DuckDB's own files are read, in every codec", async () => {
   for (const codec of ['zstd', 'gzip', 'snappy']) {
     const path = scratchFile('a.parquet')
-    await query(`COPY (SELECT 1 AS n, 9007199254740993 AS big, 'é' AS s, [1, 2] AS list, TIMESTAMP '2026-01-01 00:00:01' AS t) TO '${path}' (COMPRESSION ${codec})`)
-    assert.deepEqual((await readOutput(path)).toRows(), [{ n: 1, big: 9007199254740993n, s: 'é', list: [1, 2], t: new Date('2026-01-01T00:00:01Z') }])
+    await query(
+      `COPY (SELECT 1 AS n, 9007199254740993 AS big, 'é' AS s, [1, 2] AS list, TIMESTAMP '2026-01-01 00:00:01' AS t) TO '${path}' (COMPRESSION ${codec})`,
+    )
+    assert.deepEqual((await readOutput(path)).toRows(), [
+      { n: 1, big: 9007199254740993n, s: 'é', list: [1, 2], t: new Date('2026-01-01T00:00:01Z') },
+    ])
   }
 })
 
 test('partition values stay text in paths, and come back exactly', async () => {
   const outer = scratch()
   const site = ['../up', 'a/b', 'x=y', '100%', '', null, 'NULL', '.', '粒 子']
-  const folder = written(`${outer}/runs/`, makeOutput, { partitionBy: ['run', 'site'], statics: { run: 1 } }, { site, i: site.map((_, i) => i) })
+  const folder = written(
+    `${outer}/runs/`,
+    makeOutput,
+    { partitionBy: ['run', 'site'], statics: { run: 1 } },
+    { site, i: site.map((_, i) => i) },
+  )
   assert.deepEqual([readdirSync(outer), readdirSync(folder)], [['runs'], ['run=1']])
-  assert.deepEqual((await readOutput(folder)).toRows().sort((a, b) => a.i - b.i).map((row) => row.site), site)
-  assert.deepEqual((await query(`SELECT site FROM read_parquet('${folder}**/*.parquet', hive_partitioning = true) ORDER BY i`)).map((row) => row.site), site)
-  throws(() => makeOutput(folder, { partitionBy: 'site' }), 'TARGET_MISMATCH', /partitioned by "run", "site"/)
+  assert.deepEqual(
+    (await readOutput(folder))
+      .toRows()
+      .sort((a, b) => a.i - b.i)
+      .map((row) => row.site),
+    site,
+  )
+  assert.deepEqual(
+    (
+      await query(
+        `SELECT site FROM read_parquet('${folder}**/*.parquet', hive_partitioning = true) ORDER BY i`,
+      )
+    ).map((row) => row.site),
+    site,
+  )
+  throws(
+    () => makeOutput(folder, { partitionBy: 'site' }),
+    'TARGET_MISMATCH',
+    /partitioned by "run", "site"/,
+  )
   throws(() => typed.makeOutput(`${outer}/other/`, { partitionBy: 'okk' }), 'BAD_OPTION', /"ok"/)
 })
 
 test('a new column starts a new part, and thousands of partitions need few descriptors', async () => {
-  assert.equal(partsOf(written(`${scratch()}/`, makeOutput, {}, { a: 1 }, { a: 2, b: 3 })).length, 2)
+  assert.equal(
+    partsOf(written(`${scratch()}/`, makeOutput, {}, { a: 1 }, { a: 2, b: 3 })).length,
+    2,
+  )
   const key = Array.from({ length: 1500 }, (_, i) => i)
   const folder = written(`${scratch()}/`, makeOutput, { partitionBy: 'key' }, { key, a: 1 })
-  assert.deepEqual((await readOutput(folder)).column('key').sort((a, b) => a - b), key)
+  assert.deepEqual(
+    (await readOutput(folder)).column('key').sort((a, b) => a - b),
+    key,
+  )
 })
 
 test('several processes add to one dataset', async () => {
   const folder = `${scratch()}/`
-  const script = (run) => `const out = makeOutput(${code(folder)}, { partitionBy: 'half', statics: { run: ${run} } })
+  const script = (
+    run,
+  ) => `const out = makeOutput(${code(folder)}, { partitionBy: 'half', statics: { run: ${run} } })
     for (let i = 0; i < 10000; i++) out({ half: i % 2, i })`
-  for (const { status, stderr } of await Promise.all([1, 2, 3, 4].map((run) => runScript(script(run))))) assert.equal(status, 0, stderr)
-  assert.deepEqual(await query(`SELECT count(DISTINCT (run, i))::int AS n, count(*)::int AS rows FROM '${folder}*/*.parquet'`), [{ n: 40_000, rows: 40_000 }])
+  for (const { status, stderr } of await Promise.all(
+    [1, 2, 3, 4].map((run) => runScript(script(run))),
+  ))
+    assert.equal(status, 0, stderr)
+  assert.deepEqual(
+    await query(
+      `SELECT count(DISTINCT (run, i))::int AS n, count(*)::int AS rows FROM '${folder}*/*.parquet'`,
+    ),
+    [{ n: 40_000, rows: 40_000 }],
+  )
 })
 
 test('parts roll by age, and a kill leaves nothing that breaks a glob', async () => {

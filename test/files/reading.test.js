@@ -6,10 +6,16 @@ import { rejects } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
 import { scratchFile } from '../support/scratch.js'
 
-const read = async (content, name = 'rows.csv') => (await readOutput(scratchFile(name, content))).toColumns()
+const read = async (content, name = 'rows.csv') =>
+  (await readOutput(scratchFile(name, content))).toColumns()
 
 const CLEAN = 'step,mass,site,ok\n1,0.5,Zürich,true\n2,,€ town,false\n3,12.25,,true\n'
-const WANTED = { step: [1, 2, 3], mass: [0.5, null, 12.25], site: ['Zürich', '€ town', null], ok: [true, false, true] }
+const WANTED = {
+  step: [1, 2, 3],
+  mass: [0.5, null, 12.25],
+  site: ['Zürich', '€ town', null],
+  ok: [true, false, true],
+}
 
 const SAVED = {
   'as it is': CLEAN,
@@ -27,8 +33,10 @@ const SAVED = {
   'under comments': `# run 7, seed 3\n# more\n${CLEAN}`,
   "under Excel's sep line": `sep=,\n${CLEAN}`,
   'with padding': CLEAN.replaceAll(',', ' , '),
-  "by R's write.csv": '"","step","mass","site","ok"\n"1",1,0.5,"Zürich",TRUE\n"2",2,NA,"€ town",FALSE\n"3",3,12.25,NA,TRUE\n',
-  "by R's write.table": '"step","mass","site","ok"\n"1",1,0.5,"Zürich",TRUE\n"2",2,NA,"€ town",FALSE\n"3",3,12.25,NA,TRUE\n',
+  "by R's write.csv":
+    '"","step","mass","site","ok"\n"1",1,0.5,"Zürich",TRUE\n"2",2,NA,"€ town",FALSE\n"3",3,12.25,NA,TRUE\n',
+  "by R's write.table":
+    '"step","mass","site","ok"\n"1",1,0.5,"Zürich",TRUE\n"2",2,NA,"€ town",FALSE\n"3",3,12.25,NA,TRUE\n',
   'by pandas': ',step,mass,site,ok\n0,1,0.5,Zürich,True\n1,2,,€ town,False\n2,3,12.25,,True\n',
   'with everything quoted': CLEAN.replace(/[^,\n]+/g, '"$&"'),
 }
@@ -39,17 +47,26 @@ for (const [how, content] of Object.entries(SAVED))
 test('JSONL saved with a BOM, CRLF, blank lines, or in UTF-16', async () => {
   const lines = '\ufeff{"a":1,"big":9007199254740993}\r\n\r\n{"a":NaN,"s":"é"}'
   for (const content of [lines, Buffer.from(lines, 'utf16le')])
-    assert.deepEqual(await read(content, 'rows.ndjson'), { a: [1, Number.NaN], big: [9007199254740993n, null], s: [null, 'é'] })
+    assert.deepEqual(await read(content, 'rows.ndjson'), {
+      a: [1, Number.NaN],
+      big: [9007199254740993n, null],
+      s: [null, 'é'],
+    })
 })
 
 test('what could be read two ways stays text', async () => {
-  assert.deepEqual(await read('id,day,n,country,long\n007,03/04/2026,"1,234",NA,123456789012345678901\n12,2026-04-03,"5,678",DE,1\n'), {
-    id: ['007', '12'],
-    day: ['03/04/2026', '2026-04-03'],
-    n: ['1,234', '5,678'],
-    country: ['NA', 'DE'],
-    long: ['123456789012345678901', '1'],
-  })
+  assert.deepEqual(
+    await read(
+      'id,day,n,country,long\n007,03/04/2026,"1,234",NA,123456789012345678901\n12,2026-04-03,"5,678",DE,1\n',
+    ),
+    {
+      id: ['007', '12'],
+      day: ['03/04/2026', '2026-04-03'],
+      n: ['1,234', '5,678'],
+      country: ['NA', 'DE'],
+      long: ['123456789012345678901', '1'],
+    },
+  )
 })
 
 test('a late value widens its column, and changes no earlier one', async () => {
@@ -58,7 +75,11 @@ test('a late value widens its column, and changes no earlier one', async () => {
 })
 
 test('our own rows of nothing but nulls, and odd separators, read back', async () => {
-  for (const [rows, separator] of [[{ a: [null, 1, null] }], [{ a: ['', null] }], [{ a: [null, 'x~y'], b: [null, 2] }, '~']]) {
+  for (const [rows, separator] of [
+    [{ a: [null, 1, null] }],
+    [{ a: ['', null] }],
+    [{ a: [null, 'x~y'], b: [null, 2] }, '~'],
+  ]) {
     const path = scratchFile('rows.csv')
     const out = makeOutput(path, { separator })
     out(rows)
@@ -68,15 +89,27 @@ test('our own rows of nothing but nulls, and odd separators, read back', async (
 })
 
 test('a file that cannot be read says where and why', async () => {
-  await rejects(() => read('a,b\n1,2\n3\n4,5\n'), 'BAD_FILE', /Line 3 .* 1 field, but the header has 2/)
+  await rejects(
+    () => read('a,b\n1,2\n3\n4,5\n'),
+    'BAD_FILE',
+    /Line 3 .* 1 field, but the header has 2/,
+  )
   await rejects(() => read('a;b\n1\n'), 'BAD_FILE', /Line 2 .* 1 field/)
   await rejects(() => read('{"a":1}\n{a:2}\n', 'a.jsonl'), 'BAD_FILE', /Line 2 .* not JSON/)
   await rejects(() => read(Buffer.from('1f8b0800', 'hex')), 'BAD_FILE', /gzip/)
   await rejects(() => read('PAR1', 'a.parquet'), 'BAD_FILE', /not a whole Parquet file/)
-  await rejects(() => read('not a database, but long enough', 'a.db'), 'READ_FAILED', /not a database/)
+  await rejects(
+    () => read('not a database, but long enough', 'a.db'),
+    'READ_FAILED',
+    /not a database/,
+  )
   await rejects(() => read(undefined), 'READ_FAILED', /There is no/)
   const typed = await build(objectOf({ a: { type: 'integer' } }))
-  await rejects(() => typed.readOutput(scratchFile('a.csv', 'a\n1\n1.5\n')), 'BAD_FILE', /Line 3 .* "1.5" in column "a"/)
+  await rejects(
+    () => typed.readOutput(scratchFile('a.csv', 'a\n1\n1.5\n')),
+    'BAD_FILE',
+    /Line 3 .* "1.5" in column "a"/,
+  )
 })
 
 test.run()

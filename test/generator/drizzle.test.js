@@ -2,9 +2,9 @@ import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
-import { migrate } from '../../dist/generator/plan/apply.js'
 import { generate } from 'outputter-gen/generator'
 import { test } from 'uvu'
+import { migrate } from '../../dist/generator/plan/apply.js'
 import { catalogue } from '../support/catalogue.js'
 import { dialectOf, drizzleMigrate, drizzleOn, on, withDatabase } from '../support/databases.js'
 import { rejects, throws } from '../support/errors.js'
@@ -21,16 +21,58 @@ const KIT = {
 const when = new Date('2026-05-06T07:08:09.123Z')
 const whole = new Date('2026-05-06T07:08:09Z')
 const FULL_ROWS = {
-  sqlite: { label: 'high', tags: ['x'], raw: Buffer.from([0, 255]), huge: 2n ** 80n, price: '12.5', place: [1.5, 2], createdAt: when },
-  postgres: { label: "it's high", levels: ['low', "it's high"], small: 0.1, localAt: when, day: '2026-05-06', span: '1 day', tags: ['"q"', 'a,b', 'NULL', '\\'], grid: [[1, 2], [3, 4]], extra: { n: 1 }, huge: 2n ** 62n, price: '12.50', place: [1.5, 2], key: '00000000-0000-4000-8000-00000000000f' },
-  mysql: { label: 'high', small: 255, stampedAt: whole, day: '2026-05-06', note: "é'\\😀", huge: 2n ** 50n, price: '12.50', three: 4 },
+  sqlite: {
+    label: 'high',
+    tags: ['x'],
+    raw: Buffer.from([0, 255]),
+    huge: 2n ** 80n,
+    price: '12.5',
+    place: [1.5, 2],
+    createdAt: when,
+  },
+  postgres: {
+    label: "it's high",
+    levels: ['low', "it's high"],
+    small: 0.1,
+    localAt: when,
+    day: '2026-05-06',
+    span: '1 day',
+    tags: ['"q"', 'a,b', 'NULL', '\\'],
+    grid: [
+      [1, 2],
+      [3, 4],
+    ],
+    extra: { n: 1 },
+    huge: 2n ** 62n,
+    price: '12.50',
+    place: [1.5, 2],
+    key: '00000000-0000-4000-8000-00000000000f',
+  },
+  mysql: {
+    label: 'high',
+    small: 255,
+    stampedAt: whole,
+    day: '2026-05-06',
+    note: "é'\\😀",
+    huge: 2n ** 50n,
+    price: '12.50',
+    three: 4,
+  },
 }
 
 async function app(dialect) {
-  const folder = scratch({ 'db/app.ts': readFileSync(join(ROOT, `test/fixtures/${dialect}-app.ts`)), 'drizzle.config.ts': "export default { casing: 'snake_case' }" })
+  const folder = scratch({
+    'db/app.ts': readFileSync(join(ROOT, `test/fixtures/${dialect}-app.ts`)),
+    'drizzle.config.ts': "export default { casing: 'snake_case' }",
+  })
   const out = join(folder, 'generated')
   await generate(join(folder, 'db/app.ts'), { out })
-  return { folder, out, tables: await import(compiled(join(folder, 'db/app.ts'))), ...(await import(compiled(join(out, 'samples.ts')))) }
+  return {
+    folder,
+    out,
+    tables: await import(compiled(join(folder, 'db/app.ts'))),
+    ...(await import(compiled(join(out, 'samples.ts')))),
+  }
 }
 
 for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
@@ -39,7 +81,10 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
   on(test, engine)(`${engine}: the first migrations create what drizzle-kit's do`, async () => {
     const { out, tables } = await app(dialect)
     const [snapshot, statements] = KIT[dialect]
-    const after = dialect === 'postgres' ? await snapshot(tables, undefined, undefined, 'snake_case') : await snapshot(tables, undefined, 'snake_case')
+    const after =
+      dialect === 'postgres'
+        ? await snapshot(tables, undefined, undefined, 'snake_case')
+        : await snapshot(tables, undefined, 'snake_case')
     const theirs = await withDatabase(engine, async (database) => {
       for (const sql of await statements(await snapshot({}), after)) await database.query(sql)
       return catalogue(dialect, database)
@@ -51,27 +96,40 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
   })
 
   for (const way of engine === 'pglite' ? ['connection'] : ['connection', 'url']) {
-    on(test, engine)(`${engine}, by ${way}: rows from the sink and from db.insert() read back equal`, () =>
-      withDatabase(engine, async (database) => {
-        const { out, tables, makeOutput } = await app(dialect)
-        if (way === 'url') await migrate(database.url, out, false, () => {})
-        else await drizzleMigrate(engine, database, join(out, 'migrations', dialect))
-        const db = await drizzleOn(engine, database, { casing: 'snake_case' })
-        await db.insert(tables.trials).values({ id: 1 })
-        const rows = [{ mass: 0.1 }, { trialId: 1, token: 'given', mass: 2, isOk: false, seenAt: when, ...FULL_ROWS[dialect] }, { mass: 3, token: null, isOk: null }]
-        const sink = makeOutput(way === 'url' ? database.url : db)
-        for (const row of rows) sink(row)
-        throws(() => sink({ mass: 1, doubled: 2 }), 'BAD_VALUE', /database computes it/)
-        throws(() => sink({ mass: 1, label: 'medium' }), 'BAD_VALUE')
-        await sink.flush()
-        for (const row of rows) await db.insert(tables.samples).values(row)
-        const selected = await db.select().from(tables.samples).orderBy(tables.samples.id)
-        const values = selected.map(({ id, ...rest }) => rest)
-        assert.deepEqual(values.slice(0, 3), values.slice(3))
-        assert.deepEqual([values[0].token, values[1].doubled], ['made', 4])
-        assert.deepEqual((await sink().collect()).toRows(), selected)
-        await sink.close()
-      }),
+    on(test, engine)(
+      `${engine}, by ${way}: rows from the sink and from db.insert() read back equal`,
+      () =>
+        withDatabase(engine, async (database) => {
+          const { out, tables, makeOutput } = await app(dialect)
+          if (way === 'url') await migrate(database.url, out, false, () => {})
+          else await drizzleMigrate(engine, database, join(out, 'migrations', dialect))
+          const db = await drizzleOn(engine, database, { casing: 'snake_case' })
+          await db.insert(tables.trials).values({ id: 1 })
+          const rows = [
+            { mass: 0.1 },
+            {
+              trialId: 1,
+              token: 'given',
+              mass: 2,
+              isOk: false,
+              seenAt: when,
+              ...FULL_ROWS[dialect],
+            },
+            { mass: 3, token: null, isOk: null },
+          ]
+          const sink = makeOutput(way === 'url' ? database.url : db)
+          for (const row of rows) sink(row)
+          throws(() => sink({ mass: 1, doubled: 2 }), 'BAD_VALUE', /database computes it/)
+          throws(() => sink({ mass: 1, label: 'medium' }), 'BAD_VALUE')
+          await sink.flush()
+          for (const row of rows) await db.insert(tables.samples).values(row)
+          const selected = await db.select().from(tables.samples).orderBy(tables.samples.id)
+          const values = selected.map(({ id, ...rest }) => rest)
+          assert.deepEqual(values.slice(0, 3), values.slice(3))
+          assert.deepEqual([values[0].token, values[1].doubled], ['made', 4])
+          assert.deepEqual((await sink().collect()).toRows(), selected)
+          await sink.close()
+        }),
     )
   }
 }
@@ -98,19 +156,25 @@ const CORE = "import { integer, sqliteTable, sqliteView, text } from 'drizzle-or
 
 test('imports, path aliases, JavaScript and nested exports load', async () => {
   const folder = scratch({
-    'tsconfig.json': '{ "compilerOptions": { "baseUrl": ".", "paths": { "@/*": ["src/*"] } }, /* comment */ }',
+    'tsconfig.json':
+      '{ "compilerOptions": { "baseUrl": ".", "paths": { "@/*": ["src/*"] } }, /* comment */ }',
     'src/columns.ts': `${CORE}export const shared = { runId: integer() }`,
     'src/a b/schema.ts': `${CORE}import { shared } from '@/columns.js'\nexport const one = sqliteTable('one', { ...shared })\nexport * from './more'`,
     'src/a b/more.ts': `${CORE}export const two = sqliteTable('two', { s: text() })\nexport const seen = sqliteView('seen').as((q) => q.select().from(two))`,
     'plain.js': `${CORE}export default { three: sqliteTable('three', { n: integer() }) }`,
   })
   const out = join(folder, 'out')
-  const { warnings } = await generate([join(folder, 'src/a b/schema.ts'), join(folder, 'plain.js')], { out, casing: 'snake_case' })
+  const { warnings } = await generate(
+    [join(folder, 'src/a b/schema.ts'), join(folder, 'plain.js')],
+    { out, casing: 'snake_case' },
+  )
   const files = contentsOf(out)
   assert.match(warnings.join(), /Left out: view "seen"/)
   assert.match(files['one.ts'], /from "\.\.\/src\/a b\/schema\.js"[^]*"run_id" integer/)
   assert.ok('two.ts' in files)
-  assert.deepEqual((await import(compiled(join(out, 'three.ts')))).makeOutput()().columnNames, ['n'])
+  assert.deepEqual((await import(compiled(join(out, 'three.ts')))).makeOutput()().columnNames, [
+    'n',
+  ])
 })
 
 test('--table picks one, and a file that gives none says why', async () => {

@@ -8,7 +8,10 @@ import { put, ROOT, scratch } from '../support/scratch.js'
 
 async function project(code) {
   const folder = scratch({ 'use.ts': code })
-  await generate(['sir', 'awkward-names'].map((name) => join(ROOT, `schemas/${name}.schema.json`)), { out: folder, dialect: ALL_DIALECTS })
+  await generate(
+    ['sir', 'awkward-names'].map((name) => join(ROOT, `schemas/${name}.schema.json`)),
+    { out: folder, dialect: ALL_DIALECTS },
+  )
   return folder
 }
 
@@ -47,12 +50,15 @@ test('right calls compile, with NodeNext and with bundler resolution', async () 
     free()({ id: 1 } as Agent)
     using _log = divert(free('log.db', { statics: { run: 1 } }))`)
   assert.equal(typeErrors(folder), '')
-  assert.equal(typeErrors(folder, { module: 'ESNext', moduleResolution: 'bundler', declaration: true }), '')
+  assert.equal(
+    typeErrors(folder, { module: 'ESNext', moduleResolution: 'bundler', declaration: true }),
+    '',
+  )
 })
 
 test('each wrong call is a compile error on its own line, which names the cause', async () => {
   const wrong = [
-    ["makeOutput()({ enrgy: 1 })", /enrgy/],
+    ['makeOutput()({ enrgy: 1 })', /enrgy/],
     ["makeOutput()({ energy: 'high' })", /string/],
     ["makeOutput()({ state: 'dead' })", /dead/],
     ["makeOutput()({ state: ['infected', 'dead'] })", /dead/],
@@ -69,11 +75,19 @@ test('each wrong call is a compile error on its own line, which names the cause'
     ['((out: Sink) => out)(awkward())', /Sink/],
     ['free(null, { statics: { run: 1 } })({ run: 2 })', /run|never/],
   ]
-  const imports = "import { makeOutput, type Sink } from './sir.js'; import { makeOutput as free } from 'outputter-gen'; import { makeOutput as awkward } from './2nd_order_run_log.js'"
-  const folder = put(await project(''), { 'use.ts': [imports, ...wrong.map(([line]) => line)].join(';\n') })
+  const imports =
+    "import { makeOutput, type Sink } from './sir.js'; import { makeOutput as free } from 'outputter-gen'; import { makeOutput as awkward } from './2nd_order_run_log.js'"
+  const folder = put(await project(''), {
+    'use.ts': [imports, ...wrong.map(([line]) => line)].join(';\n'),
+  })
   const errors = typeErrors(folder).split(/^(?=use\.ts)/m)
   for (const [index, [line, cause]] of wrong.entries())
-    assert.match(errors.find((error) => error.startsWith(`use.ts(${index + 2},`)) ?? `compiles: ${line.length}`, cause, line)
+    assert.match(
+      errors.find((error) => error.startsWith(`use.ts(${index + 2},`)) ??
+        `compiles: ${line.length}`,
+      cause,
+      line,
+    )
 })
 
 test.run()

@@ -21,7 +21,17 @@ const SHELLS = {
   postgres: (url) => ['psql', '-X', url],
   mysql(url) {
     const { hostname, port, username, password, pathname } = new URL(url)
-    return ['mariadb', '-h', hostname, '-P', port || '3306', '-u', username, `--password=${decodeURIComponent(password)}`, pathname.slice(1)]
+    return [
+      'mariadb',
+      '-h',
+      hostname,
+      '-P',
+      port || '3306',
+      '-u',
+      username,
+      `--password=${decodeURIComponent(password)}`,
+      pathname.slice(1),
+    ]
   },
 }
 const hasSqliteShell = (await shell('command -v sqlite3')).status === 0
@@ -33,17 +43,22 @@ function inShell({ dialect, url, migrations }, number) {
 }
 
 for (const engine of ['sqlite', 'postgres', 'mysql']) {
-  const check = (title, use, runner = on(test, engine)) => runner(`${engine}: ${title}`, () => withProject(engine, use))
+  const check = (title, use, runner = on(test, engine)) =>
+    runner(`${engine}: ${title}`, () => withProject(engine, use))
 
-  check('the command lists, applies, and then has nothing to do', async ({ generate, url, folder, query }) => {
-    await generate(V1)
-    await generate(V2)
-    const run = async (...flags) => (await cli(['migrate', url, ...flags], { cwd: folder })).stdout
-    assert.equal(await run('--dry-run'), 'Would apply 0000_create_t\nWould apply 0001_alter_t\n')
-    await assert.rejects(query('SELECT * FROM t'))
-    assert.equal(await run(), 'Applied 0000_create_t\nApplied 0001_alter_t\n')
-    assert.match(await run(), /^Up to date/)
-  })
+  check(
+    'the command lists, applies, and then has nothing to do',
+    async ({ generate, url, folder, query }) => {
+      await generate(V1)
+      await generate(V2)
+      const run = async (...flags) =>
+        (await cli(['migrate', url, ...flags], { cwd: folder })).stdout
+      assert.equal(await run('--dry-run'), 'Would apply 0000_create_t\nWould apply 0001_alter_t\n')
+      await assert.rejects(query('SELECT * FROM t'))
+      assert.equal(await run(), 'Applied 0000_create_t\nApplied 0001_alter_t\n')
+      assert.match(await run(), /^Up to date/)
+    },
+  )
 
   check("after drizzle's migrate(), nothing is applied twice", async (project) => {
     await project.generate(V1)
@@ -67,7 +82,10 @@ for (const engine of ['sqlite', 'postgres', 'mysql']) {
       assert.deepEqual(await project.migrate(), [])
       assert.deepEqual(await project.read(), [{ id: 1, v: 'x', w: null }])
 
-      await project.generate(objectOf({ id: { type: 'number' }, v: { type: 'integer' } }), { cast: ['v'], drop: ['w'] })
+      await project.generate(objectOf({ id: { type: 'number' }, v: { type: 'integer' } }), {
+        cast: ['v'],
+        drop: ['w'],
+      })
       const before = await project.query('SELECT * FROM t')
       assert.notEqual((await inShell(project, 2)).stderr, '')
       assert.deepEqual(await project.query('SELECT * FROM t'), before)
@@ -80,9 +98,16 @@ for (const engine of ['sqlite', 'postgres', 'mysql']) {
     await project.generate(V1)
     await project.write({ id: -1, v: 'old' })
     const { url } = await project.generate(V2)
-    const runs = Array.from({ length: 8 }, (_, id) => runScript(`import { makeOutput } from ${code(url)}\nmakeOutput(${code(project.url)})({ id: ${id}, v: 'new' })`))
+    const runs = Array.from({ length: 8 }, (_, id) =>
+      runScript(
+        `import { makeOutput } from ${code(url)}\nmakeOutput(${code(project.url)})({ id: ${id}, v: 'new' })`,
+      ),
+    )
     for (const { status, stderr } of await Promise.all(runs)) assert.equal(status, 0, stderr)
-    assert.deepEqual((await project.read()).map(({ v }) => v).sort(), [...Array(8).fill('new'), 'old'])
+    assert.deepEqual((await project.read()).map(({ v }) => v).sort(), [
+      ...Array(8).fill('new'),
+      'old',
+    ])
   })
 
   check("a caller's connection is migrated only on request", async (project) => {
@@ -100,41 +125,75 @@ for (const engine of ['sqlite', 'postgres', 'mysql']) {
     const old = await project.generate(V1)
     await project.generate(V2)
     await project.migrate()
-    throws(() => old.makeOutput(project.url), 'MIGRATION_MISMATCH', /"0001_alter_t", which is newer/)
+    throws(
+      () => old.makeOutput(project.url),
+      'MIGRATION_MISMATCH',
+      /"0001_alter_t", which is newer/,
+    )
     const other = await build(V2, { dialect: engine })
-    throws(() => other.makeOutput(project.url), 'MIGRATION_MISMATCH', /another version of "0000_create_t"/)
-    assert.match((await cli(['migrate', project.url, '--out', other.out])).stderr, /another version/)
+    throws(
+      () => other.makeOutput(project.url),
+      'MIGRATION_MISMATCH',
+      /another version of "0000_create_t"/,
+    )
+    assert.match(
+      (await cli(['migrate', project.url, '--out', other.out])).stderr,
+      /another version/,
+    )
   })
 
-  check("someone else's table is adopted if it matches, and a dropped one is made again", async (project) => {
-    await project.query("CREATE TABLE t (id bigint, v text); INSERT INTO t VALUES (1, 'x')")
-    await project.generate(V1)
-    await project.generate(V2)
-    assert.deepEqual(await project.migrate(), ['adopted 0000_create_t', 'applied 0001_alter_t'])
-    assert.deepEqual(await project.read(), [{ id: 1, v: 'x', w: null }])
-    await project.query('DROP TABLE t')
-    assert.deepEqual(await project.read(), [])
-  })
+  check(
+    "someone else's table is adopted if it matches, and a dropped one is made again",
+    async (project) => {
+      await project.query("CREATE TABLE t (id bigint, v text); INSERT INTO t VALUES (1, 'x')")
+      await project.generate(V1)
+      await project.generate(V2)
+      assert.deepEqual(await project.migrate(), ['adopted 0000_create_t', 'applied 0001_alter_t'])
+      assert.deepEqual(await project.read(), [{ id: 1, v: 'x', w: null }])
+      await project.query('DROP TABLE t')
+      assert.deepEqual(await project.read(), [])
+    },
+  )
 }
 
-on(test, 'mysql')('mysql: a migration that is cut off after any statement can be run again', async () => {
-  for (let limit = 1, isWhole = false; !isWhole; limit++) {
-    await withProject('mysql', async (project) => {
-      await project.generate(V1)
-      await project.write({ id: 1, v: 'x' })
-      await project.generate(V2)
-      const chain = ['0000_create_t', '0001_alter_t'].map((name) => JSON.parse(readFileSync(join(project.migrations, `meta/${name}.json`))))
-      const real = connect('mysql', project.url, 'write')
-      let count = 0
-      const cut = (session) => ({ dialect: session.dialect, query: (sql) => (/^S/.test(sql) || count++ < limit ? session.query(sql) : Promise.reject(new Error('cut'))) })
-      const connection = { dialect: real.dialect, exclusive: (work) => real.exclusive((session) => work(cut(session))) }
-      isWhole = await drive(applyMigrations(connection, { name: 't' }, chain, ({ pending }) => pending)).then(Boolean, () => false)
-      await real.close()
-      await project.migrate()
-      assert.deepEqual(await project.read(), [{ id: 1, v: 'x', w: null }], `after ${limit} statements`)
-    })
-  }
-})
+on(test, 'mysql')(
+  'mysql: a migration that is cut off after any statement can be run again',
+  async () => {
+    for (let limit = 1, isWhole = false; !isWhole; limit++) {
+      await withProject('mysql', async (project) => {
+        await project.generate(V1)
+        await project.write({ id: 1, v: 'x' })
+        await project.generate(V2)
+        const chain = ['0000_create_t', '0001_alter_t'].map((name) =>
+          JSON.parse(readFileSync(join(project.migrations, `meta/${name}.json`))),
+        )
+        const real = connect('mysql', project.url, 'write')
+        let count = 0
+        const cut = (session) => ({
+          dialect: session.dialect,
+          query: (sql) =>
+            /^S/.test(sql) || count++ < limit
+              ? session.query(sql)
+              : Promise.reject(new Error('cut')),
+        })
+        const connection = {
+          dialect: real.dialect,
+          exclusive: (work) => real.exclusive((session) => work(cut(session))),
+        }
+        isWhole = await drive(
+          applyMigrations(connection, { name: 't' }, chain, ({ pending }) => pending),
+        ).then(Boolean, () => false)
+        await real.close()
+        await project.migrate()
+        assert.deepEqual(
+          await project.read(),
+          [{ id: 1, v: 'x', w: null }],
+          `after ${limit} statements`,
+        )
+      })
+    }
+  },
+)
 
 const USERS_OWN = `
   CREATE UNIQUE INDEX mine ON t (id); CREATE VIEW seen AS SELECT v FROM t;
@@ -173,7 +232,9 @@ test("under another tool's migrator, a SQLite rebuild that would lose any of the
     await project.generate(WIDER, { rename: { v: 'name' } })
     const schema = () => project.query('SELECT * FROM sqlite_master')
     const before = await schema()
-    await assert.rejects(drizzleMigrate('sqlite', project, project.migrations), ({ cause }) => /indexes or triggers/.test(cause.message))
+    await assert.rejects(drizzleMigrate('sqlite', project, project.migrations), ({ cause }) =>
+      /indexes or triggers/.test(cause.message),
+    )
     if (hasSqliteShell) assert.match((await inShell(project, 1)).stderr, /indexes or triggers/)
     assert.deepEqual(await schema(), before)
   }))
@@ -184,12 +245,19 @@ test('with foreign keys on inside a transaction, a rebuild refuses to cascade', 
       export const t = d.sqliteTable('t', { id: d.integer().primaryKey({ autoIncrement: true }), n: d.integer()${more} })`
     await project.generate(version(''))
     await drizzleMigrate('sqlite', project, project.migrations)
-    await project.query('INSERT INTO t (id) VALUES (1), (50); DELETE FROM t WHERE id = 50; CREATE TABLE child (id REFERENCES t ON DELETE CASCADE); INSERT INTO child VALUES (1)')
+    await project.query(
+      'INSERT INTO t (id) VALUES (1), (50); DELETE FROM t WHERE id = 50; CREATE TABLE child (id REFERENCES t ON DELETE CASCADE); INSERT INTO child VALUES (1)',
+    )
     await project.generate(version('.default(1)'))
-    await assert.rejects(drizzleMigrate('sqlite', project, project.migrations), ({ cause }) => /foreign keys are on/.test(cause.message))
+    await assert.rejects(drizzleMigrate('sqlite', project, project.migrations), ({ cause }) =>
+      /foreign keys are on/.test(cause.message),
+    )
     await project.write({ n: 2 })
     assert.deepEqual(await project.query('SELECT * FROM child'), [{ id: 1 }])
-    assert.deepEqual((await project.read()).map(({ id }) => id), [1, 51])
+    assert.deepEqual(
+      (await project.read()).map(({ id }) => id),
+      [1, 51],
+    )
   }))
 
 test('a rebuild loses no column that the user added, and a drop breaks no view', () =>
@@ -224,7 +292,10 @@ test('an edited, missing or newer file in the folder is a clear error', async ()
 
 test('a dry run makes no database, and a file that is not one is refused', async () => {
   const { folder } = await build(V1)
-  assert.equal((await cli(['migrate', 'new.db', '--dry-run'], { cwd: folder })).stdout, 'Would apply 0000_create_t\n')
+  assert.equal(
+    (await cli(['migrate', 'new.db', '--dry-run'], { cwd: folder })).stdout,
+    'Would apply 0000_create_t\n',
+  )
   assert.equal(existsSync(join(folder, 'new.db')), false)
   assert.match((await cli(['migrate', 'rows.csv'], { cwd: folder })).stderr, /Only a database/)
 })

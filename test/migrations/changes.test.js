@@ -8,7 +8,9 @@ import { rejects } from '../support/errors.js'
 import { withProject } from '../support/evolving.js'
 import { contentsOf, objectOf } from '../support/modules.js'
 
-const [INTEGER, NUMBER, STRING, BOOLEAN] = ['integer', 'number', 'string', 'boolean'].map((type) => ({ type }))
+const [INTEGER, NUMBER, STRING, BOOLEAN] = ['integer', 'number', 'string', 'boolean'].map(
+  (type) => ({ type }),
+)
 const INT64 = { ...INTEGER, format: 'int64' }
 const DATE = { ...STRING, format: 'date-time' }
 const MOMENT = '2026-01-02T03:04:05.678Z'
@@ -31,7 +33,14 @@ const CONVERSIONS = [
   [STRING, INTEGER, true, ['12', '-3'], [12, -3], '007'],
   [STRING, NUMBER, true, ['1.5'], [1.5], 'high'],
   [STRING, BOOLEAN, true, ['true', 'false'], [true, false], 'yes'],
-  [STRING, DATE, true, [MOMENT, '2026-01-02T01:00:00-02:30'], [new Date(MOMENT), new Date('2026-01-02T03:30:00Z')], '2026-01-02T01:00:00'],
+  [
+    STRING,
+    DATE,
+    true,
+    [MOMENT, '2026-01-02T01:00:00-02:30'],
+    [new Date(MOMENT), new Date('2026-01-02T03:30:00Z')],
+    '2026-01-02T01:00:00',
+  ],
   [STRING, DATE, true, [], [], '2026-02-30T01:00:00Z'],
   [INTEGER, BOOLEAN, true, [0, 1], [false, true], 2],
   [BOOLEAN, INTEGER, true, [true, false], [1, 0]],
@@ -41,49 +50,87 @@ const CONVERSIONS = [
 ]
 
 for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
-  const check = (title, use) => on(test, engine)(`${engine}: ${title}`, () => withProject(engine, use))
+  const check = (title, use) =>
+    on(test, engine)(`${engine}: ${title}`, () => withProject(engine, use))
 
   for (const [from, to, isCast, stored, wanted = stored, bad] of CONVERSIONS) {
-    check(`${JSON.stringify(from)} to ${JSON.stringify(to)}${bad === undefined ? '' : `, but not with ${bad}`}`, async (project) => {
-      await project.generate(objectOf({ id: INTEGER, v: from }))
-      await project.migrate()
-      await project.write(...[...stored, null].map((v, id) => ({ id, v: cell(v) })), ...(bad === undefined ? [] : [{ id: -1, v: cell(bad) }]))
-      const next = objectOf({ id: INTEGER, v: to, added: STRING })
-      if (isCast) await rejects(() => project.generate(next), 'CHANGE_UNCLEAR', /--cast v/)
-      await project.generate(next, { cast: isCast ? ['v'] : [] })
-      if (bad !== undefined) {
-        const state = async () => [await catalogue(project.dialect, project), await project.query('SELECT * FROM t')]
-        const before = await state()
-        await assert.rejects(project.migrate())
-        assert.deepEqual(await state(), before)
-        await project.query('DELETE FROM t WHERE id = -1')
-      }
-      await project.migrate()
-      const rows = (await project.read()).sort((a, b) => a.id - b.id)
-      assert.deepEqual(rows.map(({ v }) => v), [...wanted, null])
-    })
+    check(
+      `${JSON.stringify(from)} to ${JSON.stringify(to)}${bad === undefined ? '' : `, but not with ${bad}`}`,
+      async (project) => {
+        await project.generate(objectOf({ id: INTEGER, v: from }))
+        await project.migrate()
+        await project.write(
+          ...[...stored, null].map((v, id) => ({ id, v: cell(v) })),
+          ...(bad === undefined ? [] : [{ id: -1, v: cell(bad) }]),
+        )
+        const next = objectOf({ id: INTEGER, v: to, added: STRING })
+        if (isCast) await rejects(() => project.generate(next), 'CHANGE_UNCLEAR', /--cast v/)
+        await project.generate(next, { cast: isCast ? ['v'] : [] })
+        if (bad !== undefined) {
+          const state = async () => [
+            await catalogue(project.dialect, project),
+            await project.query('SELECT * FROM t'),
+          ]
+          const before = await state()
+          await assert.rejects(project.migrate())
+          assert.deepEqual(await state(), before)
+          await project.query('DELETE FROM t WHERE id = -1')
+        }
+        await project.migrate()
+        const rows = (await project.read()).sort((a, b) => a.id - b.id)
+        assert.deepEqual(
+          rows.map(({ v }) => v),
+          [...wanted, null],
+        )
+      },
+    )
   }
 
-  check('a sink applies an add, a widening, a relaxation and a new default in one step', async (project) => {
-    await project.generate(objectOf({ a: INTEGER, b: STRING, c: { ...STRING, default: "it's" } }, { required: ['a', 'b'] }))
-    await project.write({ a: 1, b: 'x' })
-    const { changed } = await project.generate(objectOf({ fresh: { ...NUMBER, default: 0.5 }, a: NUMBER, b: STRING, c: { ...STRING, default: 'new\\ é\'😀\n' } }, { required: ['a', 'fresh'] }))
-    assert.equal(changed.filter((path) => path.endsWith('.sql')).length, 1)
-    await project.write({ a: 1.5 })
-    await project.query('INSERT INTO t (a) VALUES (2)')
-    const later = { fresh: 0.5, b: null, c: 'new\\ é\'😀\n' }
-    assert.deepEqual(await project.read(), [{ fresh: 0.5, a: 1, b: 'x', c: "it's" }, { ...later, a: 1.5 }, { ...later, a: 2 }])
-  })
+  check(
+    'a sink applies an add, a widening, a relaxation and a new default in one step',
+    async (project) => {
+      await project.generate(
+        objectOf(
+          { a: INTEGER, b: STRING, c: { ...STRING, default: "it's" } },
+          { required: ['a', 'b'] },
+        ),
+      )
+      await project.write({ a: 1, b: 'x' })
+      const { changed } = await project.generate(
+        objectOf(
+          {
+            fresh: { ...NUMBER, default: 0.5 },
+            a: NUMBER,
+            b: STRING,
+            c: { ...STRING, default: "new\\ é'😀\n" },
+          },
+          { required: ['a', 'fresh'] },
+        ),
+      )
+      assert.equal(changed.filter((path) => path.endsWith('.sql')).length, 1)
+      await project.write({ a: 1.5 })
+      await project.query('INSERT INTO t (a) VALUES (2)')
+      const later = { fresh: 0.5, b: null, c: "new\\ é'😀\n" }
+      assert.deepEqual(await project.read(), [
+        { fresh: 0.5, a: 1, b: 'x', c: "it's" },
+        { ...later, a: 1.5 },
+        { ...later, a: 2 },
+      ])
+    },
+  )
 
-  check('a column that becomes required stays nullable, and the sink requires it', async (project) => {
-    await project.generate(objectOf({ a: INTEGER, b: INTEGER }))
-    await project.write({ a: 1 })
-    const strict = objectOf({ a: INTEGER, b: INTEGER, c: INTEGER }, { required: ['b', 'c'] })
-    await project.generate(strict)
-    await rejects(() => project.write({ a: 2, b: 2 }), 'MISSING_VALUE')
-    assert.deepEqual(await project.read(), [{ a: 1, b: null, c: null }])
-    assert.deepEqual((await project.generate(strict)).changed, [])
-  })
+  check(
+    'a column that becomes required stays nullable, and the sink requires it',
+    async (project) => {
+      await project.generate(objectOf({ a: INTEGER, b: INTEGER }))
+      await project.write({ a: 1 })
+      const strict = objectOf({ a: INTEGER, b: INTEGER, c: INTEGER }, { required: ['b', 'c'] })
+      await project.generate(strict)
+      await rejects(() => project.write({ a: 2, b: 2 }), 'MISSING_VALUE')
+      assert.deepEqual(await project.read(), [{ a: 1, b: null, c: null }])
+      assert.deepEqual((await project.generate(strict)).changed, [])
+    },
+  )
 
   check('a column that disappears needs a flag, and only the command drops it', async (project) => {
     await project.generate(objectOf({ a: INTEGER, b: STRING, c: STRING }))
@@ -91,7 +138,11 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
     await project.write({ a: 1, b: 'kept', c: 'gone' })
     const next = objectOf({ a: INTEGER, B2: STRING })
     const before = contentsOf(project.out)
-    await rejects(() => project.generate(next), 'CHANGE_UNCLEAR', /"b", "c".*--rename b=B2.*--drop b/)
+    await rejects(
+      () => project.generate(next),
+      'CHANGE_UNCLEAR',
+      /"b", "c".*--rename b=B2.*--drop b/,
+    )
     assert.deepEqual(contentsOf(project.out), before)
     const flags = { rename: { b: 'B2' }, drop: ['t.c'] }
     await project.generate(next, flags)
@@ -127,11 +178,28 @@ test('flags that mean nothing, or two things, are refused', () =>
     await generate(both)
     await rejects(() => generate(both, { drop: ['z'] }), 'CHANGE_UNCLEAR', /--drop z/)
     await rejects(() => generate(both, { drop: ['a'] }), 'CHANGE_UNCLEAR', /still in the schema/)
-    await rejects(() => generate(objectOf({ b: INTEGER }), { rename: { a: 'b' } }), 'CHANGE_UNCLEAR', /exists already.*--drop b/)
-    await rejects(() => generate(objectOf({ c: INTEGER }), { rename: { a: 'c', b: 'c' } }), 'CHANGE_UNCLEAR', /two meanings/)
-    await rejects(() => generate(objectOf({ a: { ...STRING, format: 'byte' }, b: INTEGER }), { cast: ['a'] }), 'CHANGE_UNCLEAR', /cannot be converted/)
-    const { changed } = await generate(objectOf({ b: { ...INTEGER, minimum: 0, description: 'New.' }, a: INTEGER }))
-    assert.deepEqual(changed.filter((path) => path.includes('migrations')), [])
+    await rejects(
+      () => generate(objectOf({ b: INTEGER }), { rename: { a: 'b' } }),
+      'CHANGE_UNCLEAR',
+      /exists already.*--drop b/,
+    )
+    await rejects(
+      () => generate(objectOf({ c: INTEGER }), { rename: { a: 'c', b: 'c' } }),
+      'CHANGE_UNCLEAR',
+      /two meanings/,
+    )
+    await rejects(
+      () => generate(objectOf({ a: { ...STRING, format: 'byte' }, b: INTEGER }), { cast: ['a'] }),
+      'CHANGE_UNCLEAR',
+      /cannot be converted/,
+    )
+    const { changed } = await generate(
+      objectOf({ b: { ...INTEGER, minimum: 0, description: 'New.' }, a: INTEGER }),
+    )
+    assert.deepEqual(
+      changed.filter((path) => path.includes('migrations')),
+      [],
+    )
   }))
 
 test.run()

@@ -7,12 +7,17 @@ import { rejects } from '../support/errors.js'
 import { withProject } from '../support/evolving.js'
 
 const PRELUDES = {
-  sqlite: "import * as d from 'drizzle-orm/sqlite-core'\nconst table = d.sqliteTable, int = d.integer, word = d.text, big = d.integer, counter = () => int().primaryKey({ autoIncrement: true })",
-  postgres: "import * as d from 'drizzle-orm/pg-core'\nconst table = d.pgTable, int = d.integer, word = d.varchar, big = d.bigint, counter = () => d.serial().primaryKey()",
-  mysql: "import * as d from 'drizzle-orm/mysql-core'\nconst table = d.mysqlTable, int = d.int, word = d.varchar, big = d.bigint, counter = () => int().autoincrement().primaryKey()",
+  sqlite:
+    "import * as d from 'drizzle-orm/sqlite-core'\nconst table = d.sqliteTable, int = d.integer, word = d.text, big = d.integer, counter = () => int().primaryKey({ autoIncrement: true })",
+  postgres:
+    "import * as d from 'drizzle-orm/pg-core'\nconst table = d.pgTable, int = d.integer, word = d.varchar, big = d.bigint, counter = () => d.serial().primaryKey()",
+  mysql:
+    "import * as d from 'drizzle-orm/mysql-core'\nconst table = d.mysqlTable, int = d.int, word = d.varchar, big = d.bigint, counter = () => int().autoincrement().primaryKey()",
 }
-const source = (engine, code) => `import { sql } from 'drizzle-orm'\n${PRELUDES[dialectOf(engine)]}\n${code}`
-const values = async (project, sql) => (await project.query(sql)).map((row) => Object.values(row).map((value) => value && String(value)))
+const source = (engine, code) =>
+  `import { sql } from 'drizzle-orm'\n${PRELUDES[dialectOf(engine)]}\n${code}`
+const values = async (project, sql) =>
+  (await project.query(sql)).map((row) => Object.values(row).map((value) => value && String(value)))
 
 /** Migrates through these versions, and checks that a new database from the last one is the same. */
 async function evolve(engine, versions, inspect) {
@@ -35,35 +40,65 @@ async function evolve(engine, versions, inspect) {
 for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
   const check = (title, run) => on(test, engine)(`${engine}: ${title}`, run)
 
-  check('indexes, uniques, checks, generated columns and wider types come and go with no flag', () =>
-    evolve(
-      engine,
-      [
-        ["export const t = table('t', { id: counter(), a: int(), s: word({ length: 5 }), g: int().generatedAlwaysAs(sql`a + 1`) }, (t) => [d.index('i').on(t.a), d.check('c', sql`${t.a} > 0`)])", { run: "INSERT INTO t (a, s) VALUES (1, 'x'), (2, 'y')" }],
-        ["export const t = table('t', { id: counter(), a: big({ mode: 'number' }), s: word({ length: 9 }).unique(), g: int().generatedAlwaysAs(sql`a + 2`) }, (t) => [d.index('i').on(t.a, t.s), d.check('c', sql`${t.a} > -1`)])"],
-        ["export const t = table('t', { id: counter(), a: big({ mode: 'number' }), name: word({ length: 9 }).unique(), g: int() })", { rename: { s: 'name' }, run: 'INSERT INTO t (a) VALUES (-5)' }],
-      ],
-      async (project) => assert.deepEqual(await values(project, 'SELECT id, name, g FROM t ORDER BY id'), [['1', 'x', '3'], ['2', 'y', '4'], ['3', null, null]]),
-    ))
+  check(
+    'indexes, uniques, checks, generated columns and wider types come and go with no flag',
+    () =>
+      evolve(
+        engine,
+        [
+          [
+            "export const t = table('t', { id: counter(), a: int(), s: word({ length: 5 }), g: int().generatedAlwaysAs(sql`a + 1`) }, (t) => [d.index('i').on(t.a), d.check('c', sql`${t.a} > 0`)])",
+            { run: "INSERT INTO t (a, s) VALUES (1, 'x'), (2, 'y')" },
+          ],
+          [
+            "export const t = table('t', { id: counter(), a: big({ mode: 'number' }), s: word({ length: 9 }).unique(), g: int().generatedAlwaysAs(sql`a + 2`) }, (t) => [d.index('i').on(t.a, t.s), d.check('c', sql`${t.a} > -1`)])",
+          ],
+          [
+            "export const t = table('t', { id: counter(), a: big({ mode: 'number' }), name: word({ length: 9 }).unique(), g: int() })",
+            { rename: { s: 'name' }, run: 'INSERT INTO t (a) VALUES (-5)' },
+          ],
+        ],
+        async (project) =>
+          assert.deepEqual(await values(project, 'SELECT id, name, g FROM t ORDER BY id'), [
+            ['1', 'x', '3'],
+            ['2', 'y', '4'],
+            ['3', null, null],
+          ]),
+      ),
+  )
 
   check('a key that another table refers to is renamed and widened', () =>
     evolve(
       engine,
       [
-        ["export const c = table('c', { p: int().references(() => p.id, { onDelete: 'cascade' }) })\nexport const p = table('p', { id: int().primaryKey() })", { run: 'INSERT INTO p VALUES (1); INSERT INTO c VALUES (1)' }],
-        ["export const c = table('c', { p: big({ mode: 'number' }).references(() => p.pid, { onDelete: 'cascade' }) })\nexport const p = table('p', { pid: big({ mode: 'number' }).primaryKey() })", { rename: { 'p.id': 'pid' } }],
+        [
+          "export const c = table('c', { p: int().references(() => p.id, { onDelete: 'cascade' }) })\nexport const p = table('p', { id: int().primaryKey() })",
+          { run: 'INSERT INTO p VALUES (1); INSERT INTO c VALUES (1)' },
+        ],
+        [
+          "export const c = table('c', { p: big({ mode: 'number' }).references(() => p.pid, { onDelete: 'cascade' }) })\nexport const p = table('p', { pid: big({ mode: 'number' }).primaryKey() })",
+          { rename: { 'p.id': 'pid' } },
+        ],
       ],
-      async (project) => assert.deepEqual(await values(project, 'SELECT c.p FROM c JOIN p ON c.p = p.pid'), [['1']]),
-    ))
+      async (project) =>
+        assert.deepEqual(await values(project, 'SELECT c.p FROM c JOIN p ON c.p = p.pid'), [['1']]),
+    ),
+  )
 
   check('tables that refer to each other are created', () =>
     evolve(
       engine,
-      [["export const a = table('a', { id: int().primaryKey(), b: int().references(() => b.id) })\nexport const b = table('b', { id: int().primaryKey(), a: int().references(() => a.id) })"]],
+      [
+        [
+          "export const a = table('a', { id: int().primaryKey(), b: int().references(() => b.id) })\nexport const b = table('b', { id: int().primaryKey(), a: int().references(() => a.id) })",
+        ],
+      ],
       async ({ query }) => {
-        for (const name of ['a', 'b']) await assert.rejects(query(`INSERT INTO ${name} VALUES (1, 9)`), /foreign key/i)
+        for (const name of ['a', 'b'])
+          await assert.rejects(query(`INSERT INTO ${name} VALUES (1, 9)`), /foreign key/i)
       },
-    ))
+    ),
+  )
 
   for (const [title, column, flags] of [
     ['not null', 'int().notNull()', { cast: ['a'] }],
@@ -73,38 +108,50 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
   ]) {
     check(`${title} fails whole on rows that break it`, () =>
       withProject(engine, async (project) => {
-        const version = (a) => source(engine, `export const t = table('t', { id: int().primaryKey(), a: ${a} })`)
+        const version = (a) =>
+          source(engine, `export const t = table('t', { id: int().primaryKey(), a: ${a} })`)
         await project.generate(version('int()'))
         await project.migrate()
         await project.query('INSERT INTO t VALUES (1, 7), (2, 7), (3, NULL)')
         const before = await catalogue(project.dialect, project)
-        if (flags) await rejects(() => project.generate(version(column)), 'CHANGE_UNCLEAR', /not null/)
+        if (flags)
+          await rejects(() => project.generate(version(column)), 'CHANGE_UNCLEAR', /not null/)
         await project.generate(version(`${column}, more: int()`), flags)
         await assert.rejects(project.migrate())
         assert.deepEqual(await catalogue(project.dialect, project), before)
         await project.query('DELETE FROM t')
         await project.migrate()
         assert.deepEqual(await project.query('SELECT more FROM t'), [])
-      }))
+      }),
+    )
   }
 
   if (engine === 'sqlite') continue
 
   check('shorter text needs --cast, and is never cut', () =>
     withProject(engine, async (project) => {
-      const version = (length) => source(engine, `export const t = table('t', { s: word({ length: ${length} }) })`)
+      const version = (length) =>
+        source(engine, `export const t = table('t', { s: word({ length: ${length} }) })`)
       await project.generate(version(9))
       await project.migrate()
       await project.write({ s: 'abc  ' })
-      await rejects(() => project.generate(version(3)), 'CHANGE_UNCLEAR', /varchar\(9\) to varchar\(3\)/)
+      await rejects(
+        () => project.generate(version(3)),
+        'CHANGE_UNCLEAR',
+        /varchar\(9\) to varchar\(3\)/,
+      )
       await project.generate(version(3), { cast: ['s'] })
       await assert.rejects(project.migrate())
       assert.deepEqual(await project.query('SELECT s FROM t'), [{ s: 'abc  ' }])
-    }))
+    }),
+  )
 
   if (engine === 'mysql') continue
 
-  const moods = (members, fallback) => `export const mood = d.pgEnum('mood', ${JSON.stringify(members)})
+  const moods = (
+    members,
+    fallback,
+  ) => `export const mood = d.pgEnum('mood', ${JSON.stringify(members)})
     export const t = table('t', { m: mood().default('${fallback}'), list: mood().array() }, (t) => [d.check('c', sql\`\${t.m} <> 'z'\`), d.index('i').on(t.m).where(sql\`\${t.m} = 'a'\`)])
     export const u = table('u', { m: mood().default('a') })`
 
@@ -112,12 +159,20 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
     evolve(
       engine,
       [
-        [moods(['a', 'c', 'z'], 'a'), { run: "INSERT INTO t VALUES ('a', '{a}'); INSERT INTO u DEFAULT VALUES" }],
+        [
+          moods(['a', 'c', 'z'], 'a'),
+          { run: "INSERT INTO t VALUES ('a', '{a}'); INSERT INTO u DEFAULT VALUES" },
+        ],
         [moods(['a', 'b', 'c', 'z'], 'b'), { run: 'INSERT INTO t DEFAULT VALUES' }],
         [moods(['b', 'a', 'z'], 'b'), { cast: ['m', 'list'] }],
       ],
-      async (project) => assert.deepEqual(await values(project, 'SELECT m, list::text FROM t ORDER BY m'), [['b', null], ['a', '{a}']]),
-    ))
+      async (project) =>
+        assert.deepEqual(await values(project, 'SELECT m, list::text FROM t ORDER BY m'), [
+          ['b', null],
+          ['a', '{a}'],
+        ]),
+    ),
+  )
 
   check('a new enum member is usable by the next migration, also in one transaction', () =>
     withProject(engine, async (project) => {
@@ -127,19 +182,32 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
       await project.generate(source(engine, moods(['a', 'b', 'z'], 'b')))
       await project.write({ m: 'b' })
       await project.query('INSERT INTO t DEFAULT VALUES')
-      assert.deepEqual((await project.read()).map(({ m }) => m), ['a', 'b', 'b'])
-    }))
+      assert.deepEqual(
+        (await project.read()).map(({ m }) => m),
+        ['a', 'b', 'b'],
+      )
+    }),
+  )
 
   check('a serial key becomes an identity, and counts on', () =>
     evolve(
       engine,
       [
-        ["export const t = table('t', { id: counter(), n: int() })", { run: 'INSERT INTO t (n) VALUES (1), (2)' }],
-        ["export const t = table('t', { id: d.bigserial({ mode: 'number' }).primaryKey(), n: int() })"],
-        ["export const t = table('t', { id: big({ mode: 'number' }).primaryKey().generatedAlwaysAsIdentity(), n: int() })", { run: 'INSERT INTO t (n) VALUES (3)' }],
+        [
+          "export const t = table('t', { id: counter(), n: int() })",
+          { run: 'INSERT INTO t (n) VALUES (1), (2)' },
+        ],
+        [
+          "export const t = table('t', { id: d.bigserial({ mode: 'number' }).primaryKey(), n: int() })",
+        ],
+        [
+          "export const t = table('t', { id: big({ mode: 'number' }).primaryKey().generatedAlwaysAsIdentity(), n: int() })",
+          { run: 'INSERT INTO t (n) VALUES (3)' },
+        ],
       ],
       async (project) => assert.deepEqual(await values(project, 'SELECT max(id) FROM t'), [['3']]),
-    ))
+    ),
+  )
 }
 
 test.run()

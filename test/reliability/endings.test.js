@@ -51,16 +51,22 @@ async function checkSignal(target, signal) {
 }
 
 for (const engine of ['postgres', 'mysql'])
-  on(test, engine)(`${engine}: SIGKILL keeps the rows`, () => withDatabase(engine, ({ url }) => checkSignal(url, 'SIGKILL')))
+  on(test, engine)(`${engine}: SIGKILL keeps the rows`, () =>
+    withDatabase(engine, ({ url }) => checkSignal(url, 'SIGKILL')),
+  )
 
 for (const name of FILES) {
   for (const signal of ['SIGKILL', 'SIGINT', 'SIGTERM'])
-    test(`${name}: ${signal} stops a busy loop, and keeps the rows`, () => checkSignal(scratchFile(name), signal))
+    test(`${name}: ${signal} stops a busy loop, and keeps the rows`, () =>
+      checkSignal(scratchFile(name), signal))
 
   test(`${name}: running out of heap keeps the rows`, async () => {
     const path = scratchFile(name)
     const script = burst(path, 'for (const kept = []; ; ) kept.push(new Array(1e5).fill(0.5))')
-    const { stderr } = await runScript(script, { flags: ['--max-old-space-size=64'], cwd: scratchFile('.') })
+    const { stderr } = await runScript(script, {
+      flags: ['--max-old-space-size=64'],
+      cwd: scratchFile('.'),
+    })
     assert.match(stderr, /heap out of memory/)
     assert.deepEqual(await numbers(path), upTo(12_345))
   })

@@ -19,7 +19,8 @@ const untilFailure = (path, options) => `const out = makeOutput(${code(path)}, $
   console.log(JSON.stringify({ accepted, codes, lost: lost.flat() }))`
 
 // A limit on file size fails a write part way, as a full disk does.
-const withLittleRoom = (script) => shell('trap "" XFSZ; ulimit -f 2000; exec "$NODE" "$1"', [scriptFile(script)])
+const withLittleRoom = (script) =>
+  shell('trap "" XFSZ; ulimit -f 2000; exec "$NODE" "$1"', [scriptFile(script)])
 
 for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
   for (const thread of [true, false]) {
@@ -29,12 +30,17 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
       assert.equal(stderr, '')
       const { accepted, codes, lost } = JSON.parse(stdout)
       assert.equal(codes[0], 'WRITE_FAILED')
-      assert.deepEqual([...(await readOutput(path)).column('i'), ...lost], Array.from({ length: accepted }, (_, i) => i))
+      assert.deepEqual(
+        [...(await readOutput(path)).column('i'), ...lost],
+        Array.from({ length: accepted }, (_, i) => i),
+      )
     })
   }
 
   test(`${name}: a failure that no call met is on stderr at exit`, async () => {
-    const { status, stderr } = await withLittleRoom(`makeOutput(${code(scratchFile(name))})({ text: 'x'.repeat(5e6) })`)
+    const { status, stderr } = await withLittleRoom(
+      `makeOutput(${code(scratchFile(name))})({ text: 'x'.repeat(5e6) })`,
+    )
     assert.equal(status, 1)
     assert.match(stderr, /^outputter-gen: Cannot write.*1 row was not stored/)
   })
@@ -47,7 +53,10 @@ test('a row that breaks a constraint does not take its batch with it', async () 
   const i = Array.from({ length: 1000 }, (_, n) => n)
   out({ i: [...i, 5] })
   const error = throws(() => out.flush(), 'ROW_REJECTED', /CHECK.*2 rows were not stored/)
-  assert.deepEqual([error.rows, error.cause.code], [[{ i: 70 }, { i: 5 }], 'SQLITE_CONSTRAINT_CHECK'])
+  assert.deepEqual(
+    [error.rows, error.cause.code],
+    [[{ i: 70 }, { i: 5 }], 'SQLITE_CONSTRAINT_CHECK'],
+  )
   out({ i: 1000 })
   out.close()
   assert.deepEqual((await readOutput(path)).column('i'), [...i.filter((n) => n !== 70), 1000])
@@ -65,19 +74,34 @@ test('a dead writer is an error with the rows that it left, never a hang', async
   const { stdout } = await start(process.execPath, [join(folder, 'script.js')]).ended
   const { accepted, codes, lost } = JSON.parse(stdout)
   assert.equal(codes[0], 'WRITER_DIED')
-  assert.deepEqual(lost, Array.from({ length: accepted }, (_, i) => i))
+  assert.deepEqual(
+    lost,
+    Array.from({ length: accepted }, (_, i) => i),
+  )
 })
 
 test('sim | head ends quietly, and a slow reader gets everything', async () => {
-  const endless = scriptFile('const out = makeOutput(process.stdout)\nfor (let i = 0; ; i++) out({ i })')
-  assert.deepEqual(await shell('"$NODE" "$1" | head -2', [endless]), { status: 0, signal: null, stdout: '0\n1\n', stderr: '' })
-  const exiting = scriptFile('const out = makeOutput(process.stdout)\nfor (let i = 0; i < 1e5; i++) out({ i })\nprocess.exit()')
+  const endless = scriptFile(
+    'const out = makeOutput(process.stdout)\nfor (let i = 0; ; i++) out({ i })',
+  )
+  assert.deepEqual(await shell('"$NODE" "$1" | head -2', [endless]), {
+    status: 0,
+    signal: null,
+    stdout: '0\n1\n',
+    stderr: '',
+  })
+  const exiting = scriptFile(
+    'const out = makeOutput(process.stdout)\nfor (let i = 0; i < 1e5; i++) out({ i })\nprocess.exit()',
+  )
   assert.equal((await shell('"$NODE" "$1" | (sleep 1; wc -l)', [exiting])).stdout.trim(), '100000')
 })
 
 test('a closed named pipe and a full device are errors', async () => {
   const pipe = scratchFile('rows.csv')
-  const { stdout } = await shell('mkfifo "$2"; head -1 "$2" >/dev/null & "$NODE" "$1"', [scriptFile(untilFailure(pipe, {})), pipe])
+  const { stdout } = await shell('mkfifo "$2"; head -1 "$2" >/dev/null & "$NODE" "$1"', [
+    scriptFile(untilFailure(pipe, {})),
+    pipe,
+  ])
   assert.equal(JSON.parse(stdout).codes[0], 'WRITE_FAILED')
   const full = scratchFile('rows.jsonl')
   symlinkSync('/dev/full', full)
@@ -85,7 +109,9 @@ test('a closed named pipe and a full device are errors', async () => {
 })
 
 test("a stream's error reaches flush, and a slow stream is waited for", async () => {
-  const failing = makeOutput(new Writable({ write: (_, __, done) => setImmediate(done, new Error('peer hung up')) }))
+  const failing = makeOutput(
+    new Writable({ write: (_, __, done) => setImmediate(done, new Error('peer hung up')) }),
+  )
   failing({ i: 1 })
   await rejects(() => failing.close(), 'WRITE_FAILED', /peer hung up/)
   let text = ''

@@ -14,15 +14,27 @@ const sir = await build(exampleSchema('sir'), { dialect: ALL_DIALECTS })
 const importSir = `import { makeOutput } from ${code(sir.url)}\n`
 
 for (const engine of ALL_DIALECTS) {
-  for (const [mode, start] of [['typed', importSir], ['no schema', '']]) {
-    on(test, engine)(`${engine}, ${mode}: eight processes fill one table from an empty database`, () =>
-      withDatabase(engine, async ({ url, query }) => {
-        const script = (run) => `${start}const out = makeOutput(${code(url)}, { table: 'sir', statics: { run: ${run} } })
+  for (const [mode, start] of [
+    ['typed', importSir],
+    ['no schema', ''],
+  ]) {
+    on(test, engine)(
+      `${engine}, ${mode}: eight processes fill one table from an empty database`,
+      () =>
+        withDatabase(engine, async ({ url, query }) => {
+          const script = (
+            run,
+          ) => `${start}const out = makeOutput(${code(url)}, { table: 'sir', statics: { run: ${run} } })
           for (let agent = 0; agent < 20000; agent++) out({ step: 0, agent })`
-        for (const { status, stderr } of await Promise.all([0, 1, 2, 3, 4, 5, 6, 7].map((run) => runScript(script(run))))) assert.equal(status, 0, stderr)
-        const [row] = await query('SELECT count(*) AS n, count(DISTINCT run * 20000 + agent) AS different FROM sir')
-        assert.deepEqual([Number(row.n), Number(row.different)], [160_000, 160_000])
-      }),
+          for (const { status, stderr } of await Promise.all(
+            [0, 1, 2, 3, 4, 5, 6, 7].map((run) => runScript(script(run))),
+          ))
+            assert.equal(status, 0, stderr)
+          const [row] = await query(
+            'SELECT count(*) AS n, count(DISTINCT run * 20000 + agent) AS different FROM sir',
+          )
+          assert.deepEqual([Number(row.n), Number(row.different)], [160_000, 160_000])
+        }),
     )
   }
 }
@@ -35,7 +47,11 @@ test("a second process on a text file is refused, and a dead one's lock blocks n
     console.log('ready')
     setInterval(() => {}, 1000)`)
   await printed(/ready/)
-  throws(() => makeOutput(path, { mode: 'overwrite' }), 'LOCKED', new RegExp(`Process ${child.pid} `))
+  throws(
+    () => makeOutput(path, { mode: 'overwrite' }),
+    'LOCKED',
+    new RegExp(`Process ${child.pid} `),
+  )
   child.kill('SIGKILL')
   await ended
   const out = makeOutput(path)
@@ -47,7 +63,8 @@ test("a second process on a text file is refused, and a dead one's lock blocks n
 for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
   test(`${name}: the user's own worker threads write, with no close`, async () => {
     const path = scratchFile(name)
-    const { status, stderr } = await runScript(`import { isMainThread, threadId, Worker } from 'node:worker_threads'
+    const { status, stderr } =
+      await runScript(`import { isMainThread, threadId, Worker } from 'node:worker_threads'
       if (isMainThread) for (let i = 0; i < 3; i++) new Worker(new URL(import.meta.url))
       const out = makeOutput(${code(path)}, { statics: { threadId } })
       for (let i = 0; i < 20000; i++) out({ i })`)
@@ -99,13 +116,27 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db', 'rows.parquet']) {
 
 for (const format of ['esm', 'cjs']) {
   test(`a program bundled as ${format} writes inline, with one warning`, async () => {
-    const [csv, database, outfile] = ['rows.csv', 'rows.db', `bundle.${format === 'esm' ? 'mjs' : 'cjs'}`].map((name) => scratchFile(name))
-    const entry = scriptFile(`for (const path of ${code([csv, database])}) makeOutput(path)({ i: [1, 2] })`)
-    buildSync({ entryPoints: [entry], outfile, bundle: true, platform: 'node', format, logLevel: 'error' })
+    const [csv, database, outfile] = [
+      'rows.csv',
+      'rows.db',
+      `bundle.${format === 'esm' ? 'mjs' : 'cjs'}`,
+    ].map((name) => scratchFile(name))
+    const entry = scriptFile(
+      `for (const path of ${code([csv, database])}) makeOutput(path)({ i: [1, 2] })`,
+    )
+    buildSync({
+      entryPoints: [entry],
+      outfile,
+      bundle: true,
+      platform: 'node',
+      format,
+      logLevel: 'error',
+    })
     const { status, stderr } = await start(process.execPath, [outfile]).ended
     assert.equal(status, 0, stderr)
     assert.match(stderr, /^outputter-gen: No writer thread[^\n]*\n$/)
-    for (const path of [csv, database]) assert.deepEqual((await readOutput(path)).column('i'), [1, 2])
+    for (const path of [csv, database])
+      assert.deepEqual((await readOutput(path)).column('i'), [1, 2])
   })
 }
 

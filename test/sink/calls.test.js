@@ -14,30 +14,43 @@ const sir = await build(exampleSchema('sir'))
 
 /** Recycling as the manual words it, one row at a time. Undefined for a call that must fail. */
 function naiveRows(call, recycle) {
-  const lists = Object.entries(call).map(([name, value]) => [name, Array.isArray(value) ? value : [value]])
+  const lists = Object.entries(call).map(([name, value]) => [
+    name,
+    Array.isArray(value) ? value : [value],
+  ])
   const lengths = lists.map(([, values]) => values.length)
   const count = lengths.includes(0) && Math.max(...lengths) <= 1 ? 0 : Math.max(0, ...lengths)
-  const repeats = (length) => length === count || length === 1 || (recycle === 'divisors' && count % length === 0)
+  const repeats = (length) =>
+    length === count || length === 1 || (recycle === 'divisors' && count % length === 0)
   if (!lengths.every(repeats)) return undefined
-  return Array.from({ length: count }, (_, row) => Object.fromEntries(lists.map(([name, values]) => [name, values[row % values.length]])))
+  return Array.from({ length: count }, (_, row) =>
+    Object.fromEntries(lists.map(([name, values]) => [name, values[row % values.length]])),
+  )
 }
 
 test('recycling agrees with a naive model', async () => {
-  const typed = await build(objectOf({ a: { type: 'number' }, b: { type: 'number' }, c: { type: 'number' } }))
+  const typed = await build(
+    objectOf({ a: { type: 'number' }, b: { type: 'number' }, c: { type: 'number' } }),
+  )
   const value = fc.option(fc.double())
   const values = fc.oneof(value, fc.array(value, { maxLength: 6 }))
   const calls = fc.array(fc.record({ a: values, b: values, c: values }, { requiredKeys: [] }))
   const filled = (row) => ({ a: null, b: null, c: null, ...row })
-  const property = fc.property(calls, fc.constantFrom('divisors', 'scalars'), fc.constantFrom(makeOutput, typed.makeOutput), (list, recycle, make) => {
-    const out = make(null, { recycle })
-    const wanted = list.flatMap((call) => {
-      const rows = naiveRows(call, recycle)
-      if (rows) out(call)
-      else throws(() => out(call), 'BAD_LENGTH')
-      return rows ?? []
-    })
-    assert.deepEqual(out().toRows().map(filled), wanted.map(filled))
-  })
+  const property = fc.property(
+    calls,
+    fc.constantFrom('divisors', 'scalars'),
+    fc.constantFrom(makeOutput, typed.makeOutput),
+    (list, recycle, make) => {
+      const out = make(null, { recycle })
+      const wanted = list.flatMap((call) => {
+        const rows = naiveRows(call, recycle)
+        if (rows) out(call)
+        else throws(() => out(call), 'BAD_LENGTH')
+        return rows ?? []
+      })
+      assert.deepEqual(out().toRows().map(filled), wanted.map(filled))
+    },
+  )
   fc.assert(property, { seed: 1, numRuns: 2000 })
 })
 
@@ -53,7 +66,10 @@ test("the R package's example gives its lines on a stream, and the same rows els
   const lines = ['1 2 3', '2 5 0', '3 9 -4', '4 14 -9', '5 20 -15']
   assert.equal(stream.read(), `${lines.join('\n')}\n`)
   for (const frame of [out(), await readOutput(path)])
-    assert.deepEqual(frame.toRows().map((row) => Object.values(row).join(' ')), lines)
+    assert.deepEqual(
+      frame.toRows().map((row) => Object.values(row).join(' ')),
+      lines,
+    )
   await out.close()
 })
 
@@ -82,7 +98,9 @@ test('a frame is a snapshot, and starts another without being changed', () => {
 })
 
 test('a frame column widens from integers without changing one', () => {
-  const values = Array.from({ length: 50_000 }, (_, i) => (i === 20_000 ? -0 : i === 40_000 ? 2 ** 40 + 0.5 : i % 7 ? i : null))
+  const values = Array.from({ length: 50_000 }, (_, i) =>
+    i === 20_000 ? -0 : i === 40_000 ? 2 ** 40 + 0.5 : i % 7 ? i : null,
+  )
   const out = makeOutput()
   for (const value of values) out({ value })
   assert.deepEqual(out().column('value'), values)
@@ -93,21 +111,37 @@ test('a frame gives the CSV of a file, JSON, and a short table', () => {
   const out = makeOutput(tee(null, path))
   out({ x: [1.5, Number.NaN], text: ['=A1', ''], big: 5n, when: new Date(0) })
   assert.equal(out().toCSV(), readFileSync(path, 'utf8'))
-  assert.deepEqual(JSON.parse(JSON.stringify(out()))[1], { x: 'NaN', text: '', big: '5', when: '1970-01-01T00:00:00.000Z' })
+  assert.deepEqual(JSON.parse(JSON.stringify(out()))[1], {
+    x: 'NaN',
+    text: '',
+    big: '5',
+    when: '1970-01-01T00:00:00.000Z',
+  })
   out({ x: new Float64Array(1000) })
-  assert.match(inspect(out()), /^Frame: 1,002 rows, 4 columns\n(?:.*\n){6}… 992 more rows\n(?:.*\n?){5}$/)
+  assert.match(
+    inspect(out()),
+    /^Frame: 1,002 rows, 4 columns\n(?:.*\n){6}… 992 more rows\n(?:.*\n?){5}$/,
+  )
   out.close()
 })
 
 test('each() and cell() settle what an array means', async () => {
-  const typed = await build(objectOf({ list: { type: 'array' }, bytes: { type: 'string', contentEncoding: 'base64' } }))
+  const typed = await build(
+    objectOf({ list: { type: 'array' }, bytes: { type: 'string', contentEncoding: 'base64' } }),
+  )
   const out = typed.makeOutput()
   out({ list: [1, 2], bytes: new Uint8Array([1, 2]) })
   out({ list: each([[1], [2]]) })
   assert.deepEqual(out().column('list'), [[1, 2], [1], [2]])
   const free = makeOutput()
   free({ list: cell([1, 2]), n: new Uint8Array([3, 4]) })
-  assert.deepEqual(free().toColumns(), { list: [[1, 2], [1, 2]], n: [3, 4] })
+  assert.deepEqual(free().toColumns(), {
+    list: [
+      [1, 2],
+      [1, 2],
+    ],
+    n: [3, 4],
+  })
 })
 
 test('a JSON column refuses what JSON would change', () => {

@@ -18,7 +18,7 @@ const QUERIES = {
     `SELECT relname AS t, conname, pg_get_constraintdef(k.oid) FROM pg_constraint k JOIN pg_class c ON c.oid = conrelid
     WHERE contype <> 'n' AND connamespace::regnamespace::text !~ '^pg_|^information'`,
     "SELECT tablename AS t, indexdef FROM pg_indexes WHERE schemaname !~ '^pg_'",
-    'SELECT enumtypid::regtype::text AS t, string_agg(enumlabel, \',\' ORDER BY enumsortorder) FROM pg_enum GROUP BY 1',
+    "SELECT enumtypid::regtype::text AS t, string_agg(enumlabel, ',' ORDER BY enumsortorder) FROM pg_enum GROUP BY 1",
   ],
   mysql: [
     `SELECT table_name AS t, column_name, column_type, is_nullable = 'NO' AS required, column_default, extra, generation_expression

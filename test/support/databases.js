@@ -5,10 +5,15 @@ import mysql from 'mysql2/promise'
 import pg from 'pg'
 import { scratchFile } from './scratch.js'
 
-const SERVERS = { postgres: process.env.OUTPUTTER_TEST_POSTGRES, mysql: process.env.OUTPUTTER_TEST_MYSQL }
+const SERVERS = {
+  postgres: process.env.OUTPUTTER_TEST_POSTGRES,
+  mysql: process.env.OUTPUTTER_TEST_MYSQL,
+}
+
+export const hasEngine = (engine) => !(engine in SERVERS) || Boolean(SERVERS[engine])
 
 /** `test`, or `test.skip` if the engine is a server that is not at hand. */
-export const on = (test, engine) => (engine in SERVERS && !SERVERS[engine] ? test.skip : test)
+export const on = (test, engine) => (hasEngine(engine) ? test : test.skip)
 
 async function connect(engine, url) {
   if (engine === 'mysql') {
@@ -27,14 +32,17 @@ export async function emptyDatabase(engine) {
   if (engine === 'sqlite') {
     const url = scratchFile('test.db')
     const client = new Database(url)
-    const query = async (sql) => (/^\s*(?:select|pragma)/i.test(sql) ? client.prepare(sql).all() : client.exec(sql))
+    const query = async (sql) =>
+      /^\s*(?:select|pragma)/i.test(sql) ? client.prepare(sql).all() : client.exec(sql)
     return { url, client, query, drop: () => client.close() }
   }
   if (engine === 'pglite') {
     // It takes seconds to start, so one is emptied and used again.
     pglite ??= new (await import('@electric-sql/pglite')).PGlite()
     const query = async (sql) => (await pglite.exec(sql)).at(-1).rows
-    for (const { nspname } of await query("SELECT nspname FROM pg_namespace WHERE nspname !~ '^pg_|^information'"))
+    for (const { nspname } of await query(
+      "SELECT nspname FROM pg_namespace WHERE nspname !~ '^pg_|^information'",
+    ))
       await query(`DROP SCHEMA "${nspname}" CASCADE`)
     await query('CREATE SCHEMA public')
     return { client: pglite, query, drop() {} }
@@ -63,7 +71,12 @@ export async function withDatabase(engine, use) {
 
 export const dialectOf = (engine) => (engine === 'pglite' ? 'postgres' : engine)
 
-const DRIVERS = { sqlite: 'better-sqlite3', pglite: 'pglite', postgres: 'node-postgres', mysql: 'mysql2' }
+const DRIVERS = {
+  sqlite: 'better-sqlite3',
+  pglite: 'pglite',
+  postgres: 'node-postgres',
+  mysql: 'mysql2',
+}
 
 export async function drizzleOn(engine, { client }, config = {}) {
   return (await import(`drizzle-orm/${DRIVERS[engine]}`)).drizzle({ client, ...config })

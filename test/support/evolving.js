@@ -34,7 +34,8 @@ export function withProject(engine, use) {
       /** As the command does, or where there is no URL, as drizzle does. Returns what the command applied. */
       async migrate() {
         const done = []
-        if (database.url) await migrate(database.url, out, false, ({ name }, how) => done.push(`${how} ${name}`))
+        if (database.url)
+          await migrate(database.url, out, false, ({ name }, how) => done.push(`${how} ${name}`))
         else await drizzleMigrate(engine, database, migrations)
         return done
       },

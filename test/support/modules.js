@@ -8,10 +8,16 @@ import { put, ROOT, scratch } from './scratch.js'
 
 export const ALL_DIALECTS = ['sqlite', 'postgres', 'mysql']
 
-export const exampleSchema = (name) => JSON.parse(readFileSync(join(ROOT, `schemas/${name}.schema.json`), 'utf8'))
+export const exampleSchema = (name) =>
+  JSON.parse(readFileSync(join(ROOT, `schemas/${name}.schema.json`), 'utf8'))
 
 /** A schema of these properties, for a table called `t`. */
-export const objectOf = (properties, more = {}) => ({ title: 't', type: 'object', properties, ...more })
+export const objectOf = (properties, more = {}) => ({
+  title: 't',
+  type: 'object',
+  properties,
+  ...more,
+})
 
 /** Compiles a TypeScript file with its relative imports, and returns a URL that is new each time. */
 export function compiled(path) {
@@ -34,15 +40,35 @@ export async function build(schema, { folder = scratch(), files = {}, ...options
 
 /** Type-checks every TypeScript file under a folder, as strictly as the contract promises. */
 export function typeErrors(folder, options = {}) {
-  const compilerOptions = { strict: true, exactOptionalPropertyTypes: true, noUncheckedIndexedAccess: true, noUnusedLocals: true, verbatimModuleSyntax: true, target: 'ES2022', module: 'NodeNext', types: ['node'], skipLibCheck: true, noEmit: true, ...options }
+  const compilerOptions = {
+    strict: true,
+    exactOptionalPropertyTypes: true,
+    noUncheckedIndexedAccess: true,
+    noUnusedLocals: true,
+    verbatimModuleSyntax: true,
+    target: 'ES2022',
+    module: 'NodeNext',
+    types: ['node'],
+    skipLibCheck: true,
+    noEmit: true,
+    ...options,
+  }
   put(folder, { 'tsconfig.json': { compilerOptions } })
-  const { stdout, stderr } = spawnSync(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), '-p', '.'], { cwd: folder, encoding: 'utf8' })
+  const { stdout, stderr } = spawnSync(
+    process.execPath,
+    [join(ROOT, 'node_modules/typescript/bin/tsc'), '-p', '.'],
+    { cwd: folder, encoding: 'utf8' },
+  )
   return stdout + stderr
 }
 
 /** Every file under a folder, by its relative path. */
 export function contentsOf(folder) {
-  const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile())
+  const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) =>
+    entry.isFile(),
+  )
   const paths = files.map((entry) => join(entry.parentPath, entry.name)).sort()
-  return Object.fromEntries(paths.map((path) => [path.slice(folder.length + 1), readFileSync(path, 'utf8')]))
+  return Object.fromEntries(
+    paths.map((path) => [path.slice(folder.length + 1), readFileSync(path, 'utf8')]),
+  )
 }

@@ -32,11 +32,14 @@ export function start(command, args, options = {}) {
 
 /** A file of this code, which has the runtime's exports at hand. */
 export function scriptFile(code) {
-  const imports = /\bmakeOutput\b.* from /.test(code) ? '' : "import { makeOutput, readOutput, tee } from 'outputter-gen'\n"
+  const imports = /\bmakeOutput\b.* from /.test(code)
+    ? ''
+    : "import { makeOutput, readOutput, tee } from 'outputter-gen'\n"
   return scratchFile('script.js', imports + code)
 }
 
-export const startScript = (code, { flags = [], args = [], ...options } = {}) => start(process.execPath, [...flags, scriptFile(code), ...args], options)
+export const startScript = (code, { flags = [], args = [], ...options } = {}) =>
+  start(process.execPath, [...flags, scriptFile(code), ...args], options)
 
 export const runScript = (code, options) => startScript(code, options).ended
 
@@ -44,7 +47,10 @@ export const cli = (args, options) => start(process.execPath, [CLI, ...args], op
 
 /** Runs a shell line, in which `$NODE` is this Node and `$1` and so on are `args`. */
 export const shell = (line, args = [], options = {}) =>
-  start('sh', ['-c', line, 'sh', ...args], { ...options, env: { ...process.env, NODE: process.execPath, ...options.env } }).ended
+  start('sh', ['-c', line, 'sh', ...args], {
+    ...options,
+    env: { ...process.env, NODE: process.execPath, ...options.env },
+  }).ended
 
 /** A value as it stands in a script. */
 export const code = JSON.stringify

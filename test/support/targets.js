@@ -42,12 +42,16 @@ function database(engine, targetOf, more = {}) {
     }
     return { target, end, options: more.options }
   }
-  const limits = { sqlite: { noNaN: true, noMinusZero: true }, mysql: { noNaN: true, noInfinity: true, noMinusZero: true } }
+  const limits = {
+    sqlite: { noNaN: true, noMinusZero: true },
+    mysql: { noNaN: true, noInfinity: true, noMinusZero: true },
+  }
   return { engine, open, ...(limits[engine] ?? { noNul: true, isUnordered: true }) }
 }
 
 const byUrl = ({ url }) => ({ target: url })
-const throughDrizzle = (engine) => database(engine, async (made) => ({ target: await drizzleOn(engine, made) }))
+const throughDrizzle = (engine) =>
+  database(engine, async (made) => ({ target: await drizzleOn(engine, made) }))
 
 /** `isUnmarked`: nothing records the kind of a column with no schema. `isFixed`: it takes no late column. `isUnordered`: PostgreSQL puts a short row in any page that has room. */
 export const TARGETS = {
@@ -97,7 +101,9 @@ export async function withSink(kind, module, given, use) {
     await use(out, rows, target)
     await out.close()
   } finally {
-    await Promise.resolve().then(() => out?.close()).catch(() => {})
+    await Promise.resolve()
+      .then(() => out?.close())
+      .catch(() => {})
     await end?.()
   }
 }

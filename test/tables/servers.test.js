@@ -40,27 +40,43 @@ async function faultyProxy(url) {
       upstream.write(bytes)
     })
     upstream.on('data', (bytes) => (losesReply ? cut('after') : client.write(bytes)))
-    for (const [one, other] of [[client, upstream], [upstream, client]]) one.on('error', () => {}).on('close', () => other.destroy())
+    for (const [one, other] of [
+      [client, upstream],
+      [upstream, client],
+    ])
+      one.on('error', () => {}).on('close', () => other.destroy())
   })
-  return { server, cuts, url: Object.assign(new URL(url), { host: `127.0.0.1:${server.address().port}` }).href }
+  return {
+    server,
+    cuts,
+    url: Object.assign(new URL(url), { host: `127.0.0.1:${server.address().port}` }).href,
+  }
 }
 
 for (const engine of ['postgres', 'mysql']) {
-  const check = (title, use) => on(test, engine)(`${engine}: ${title}`, () => withDatabase(engine, use))
+  const check = (title, use) =>
+    on(test, engine)(`${engine}: ${title}`, () => withDatabase(engine, use))
 
-  check('cut connections and lost replies neither lose nor double a row', async ({ url, query }) => {
-    const proxy = await faultyProxy(url)
-    const { status, stderr } = await runScript(`${importSir}const out = makeOutput(${code(proxy.url)})
+  check(
+    'cut connections and lost replies neither lose nor double a row',
+    async ({ url, query }) => {
+      const proxy = await faultyProxy(url)
+      const { status, stderr } =
+        await runScript(`${importSir}const out = makeOutput(${code(proxy.url)})
       for (let agent = 0; agent < 200000; agent++) out({ step: 0, agent })`)
-    proxy.server.close()
-    assert.equal(status, 0, stderr)
-    assert.ok(proxy.cuts.before > 1 && proxy.cuts.after > 1, code(proxy.cuts))
-    const [row] = await query('SELECT count(*) AS n, count(DISTINCT agent) AS different FROM sir')
-    assert.deepEqual([Number(row.n), Number(row.different)], [200_000, 200_000])
-  })
+      proxy.server.close()
+      assert.equal(status, 0, stderr)
+      assert.ok(proxy.cuts.before > 1 && proxy.cuts.after > 1, code(proxy.cuts))
+      const [row] = await query('SELECT count(*) AS n, count(DISTINCT agent) AS different FROM sir')
+      assert.deepEqual([Number(row.n), Number(row.different)], [200_000, 200_000])
+    },
+  )
 
   check('a wrong database or user fails at makeOutput, and shows no password', ({ url }) => {
-    for (const change of [{ pathname: '/outputter_no_such_database' }, { username: 'outputter_nobody' }]) {
+    for (const change of [
+      { pathname: '/outputter_no_such_database' },
+      { username: 'outputter_nobody' },
+    ]) {
       const wrong = Object.assign(new URL(url), { password: 'hunter2' }, change).href
       const error = throws(() => sir.makeOutput(wrong), 'CONNECTION_FAILED')
       assert.doesNotMatch(`${error.stack} ${error.cause.stack} ${code(error.cause)}`, /hunter2/)
@@ -94,17 +110,24 @@ for (const engine of ['postgres', 'mysql']) {
   })
 }
 
-on(test, 'postgres')('postgres: types with no binary encoder go as text, and a fraction is never rounded', () =>
-  withDatabase('postgres', async ({ url, query }) => {
-    await query('CREATE TABLE output (id uuid, amount numeric, n integer, note text)')
-    const row = { id: '00000000-0000-4000-8000-000000000001', amount: 0.1, n: 1, note: 'tab\t\\N\n' }
-    const out = makeOutput(url)
-    out(row)
-    out({ n: 1.5 })
-    throws(() => out({ note: 'a\0b' }), 'BAD_VALUE', /NUL/)
-    assert.equal(throws(() => out.close(), 'ROW_REJECTED', /1\.5/).rows.length, 1)
-    assert.deepEqual((await readOutput(url)).toRows(), [row])
-  }),
+on(test, 'postgres')(
+  'postgres: types with no binary encoder go as text, and a fraction is never rounded',
+  () =>
+    withDatabase('postgres', async ({ url, query }) => {
+      await query('CREATE TABLE output (id uuid, amount numeric, n integer, note text)')
+      const row = {
+        id: '00000000-0000-4000-8000-000000000001',
+        amount: 0.1,
+        n: 1,
+        note: 'tab\t\\N\n',
+      }
+      const out = makeOutput(url)
+      out(row)
+      out({ n: 1.5 })
+      throws(() => out({ note: 'a\0b' }), 'BAD_VALUE', /NUL/)
+      assert.equal(throws(() => out.close(), 'ROW_REJECTED', /1\.5/).rows.length, 1)
+      assert.deepEqual((await readOutput(url)).toRows(), [row])
+    }),
 )
 
 on(test, 'mysql')('mysql: text that is too long for its column is refused, not cut', () =>
@@ -123,13 +146,19 @@ test("a caller's queue has a cap, past which a call fails and nothing is lost", 
     const out = makeOutput(db)
     const text = 'x'.repeat(400_000)
     let accepted = 0
-    throws(() => {
-      for (; accepted < 1000; accepted++) out({ text })
-    }, 'QUEUE_FULL', /await out\.flush\(\).*path or URL/)
+    throws(
+      () => {
+        for (; accepted < 1000; accepted++) out({ text })
+      },
+      'QUEUE_FULL',
+      /await out\.flush\(\).*path or URL/,
+    )
     await out.flush()
     out({ text })
     await out.close()
-    assert.deepEqual((await db.execute(sql`SELECT count(*)::int AS n FROM output`)).rows, [{ n: accepted + 1 }])
+    assert.deepEqual((await db.execute(sql`SELECT count(*)::int AS n FROM output`)).rows, [
+      { n: accepted + 1 },
+    ])
   }))
 
 test("an error on a caller's connection waits for a flush, with its rows", () =>

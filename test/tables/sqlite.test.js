@@ -16,12 +16,17 @@ test('a million rows in one call', () => {
   const out = sir.makeOutput(path)
   out({ step: 3, agent: Int32Array.from({ length: 1e6 }, (_, i) => i) })
   out.close()
-  assert.deepEqual(new Database(path).prepare('SELECT count(*), sum(agent) FROM sir').raw().get(), [1e6, (1e6 * (1e6 - 1)) / 2])
+  assert.deepEqual(new Database(path).prepare('SELECT count(*), sum(agent) FROM sir').raw().get(), [
+    1e6,
+    (1e6 * (1e6 - 1)) / 2,
+  ])
 })
 
 test('a thousand columns', async () => {
   const row = Object.fromEntries(Array.from({ length: 1000 }, (_, i) => [`c${i}`, i + 0.5]))
-  const wide = await build(objectOf(Object.fromEntries(Object.keys(row).map((name) => [name, { type: 'number' }]))))
+  const wide = await build(
+    objectOf(Object.fromEntries(Object.keys(row).map((name) => [name, { type: 'number' }]))),
+  )
   for (const make of [wide.makeOutput, makeOutput]) {
     const out = make(scratchFile('wide.db'))
     for (let i = 0; i < 100; i++) out(row)
@@ -38,7 +43,18 @@ test('the generated drizzle table selects what the sink wrote, and no transactio
   out({ step: 0, agent: 1, state: 'infected' })
   assert.equal(client.inTransaction, false)
   out()
-  assert.deepEqual(db.select().from(table).all(), [{ step: 0, agent: 1, x: null, y: null, energy: null, state: 'infected', alive: true, run: null }])
+  assert.deepEqual(db.select().from(table).all(), [
+    {
+      step: 0,
+      agent: 1,
+      x: null,
+      y: null,
+      energy: null,
+      state: 'infected',
+      alive: true,
+      run: null,
+    },
+  ])
   out.close()
   assert.deepEqual([client.open, client.pragma('journal_mode', { simple: true })], [true, 'memory'])
 })
@@ -68,18 +84,31 @@ test("it appends to someone else's table if that fits, and says why if not", asy
   out({ a: 5, b: 'x' })
   out.close()
   assert.deepEqual(client.prepare('SELECT * FROM fits').all(), [{ id: 1, B: 'x', a: 5, note: 'n' }])
-  for (const [table, message] of [['lacks', /no column "b"/], ['wrong', /"a" has type text/], ['needs', /"c" needs a value/]])
+  for (const [table, message] of [
+    ['lacks', /no column "b"/],
+    ['wrong', /"a" has type text/],
+    ['needs', /"c" needs a value/],
+  ])
     throws(() => typed.makeOutput(client, { table }), 'TARGET_MISMATCH', message)
 })
 
 test('with no schema, the table is `output`, any name, or a drizzle table', async () => {
   const path = scratchFile('runs.db')
-  const notes = sqliteTable('notes', { noteId: integer('note_id').notNull(), body: text().default('none') })
-  for (const [table, row] of [[undefined, { a: 1 }], ['x"; DROP TABLE output; --', { a: 2 }], [notes, { noteId: 3 }]]) {
+  const notes = sqliteTable('notes', {
+    noteId: integer('note_id').notNull(),
+    body: text().default('none'),
+  })
+  for (const [table, row] of [
+    [undefined, { a: 1 }],
+    ['x"; DROP TABLE output; --', { a: 2 }],
+    [notes, { noteId: 3 }],
+  ]) {
     const out = makeOutput(path, { table })
     out(row)
     out.close()
-    assert.deepEqual((await readOutput(path, { table })).toRows(), [table === notes ? { noteId: 3, body: 'none' } : row])
+    assert.deepEqual((await readOutput(path, { table })).toRows(), [
+      table === notes ? { noteId: 3, body: 'none' } : row,
+    ])
   }
   await rejects(() => readOutput(path, { table: 'other' }), 'READ_FAILED', /no table "other"/)
 })

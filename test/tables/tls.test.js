@@ -17,7 +17,11 @@ function certificate() {
   const folder = scratch()
   const [key, cert] = ['key.pem', 'cert.pem'].map((name) => join(folder, name))
   const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=DNS:localhost,IP:127.0.0.1']
-  execFileSync('openssl', ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert, ...subject], { stdio: 'ignore' })
+  execFileSync(
+    'openssl',
+    ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert, ...subject],
+    { stdio: 'ignore' },
+  )
   return { path: cert, key: readFileSync(key), cert: readFileSync(cert) }
 }
 
@@ -65,8 +69,16 @@ const UPGRADES = {
 }
 
 const SETTINGS = {
-  postgres: { port: 5432, trusting: (path) => `sslmode=verify-full&sslrootcert=${path}`, doubting: 'sslmode=verify-full' },
-  mysql: { port: 3306, trusting: (path) => `ssl-mode=VERIFY_CA&ssl-ca=${path}`, doubting: 'ssl-mode=VERIFY_CA' },
+  postgres: {
+    port: 5432,
+    trusting: (path) => `sslmode=verify-full&sslrootcert=${path}`,
+    doubting: 'sslmode=verify-full',
+  },
+  mysql: {
+    port: 3306,
+    trusting: (path) => `ssl-mode=VERIFY_CA&ssl-ca=${path}`,
+    doubting: 'ssl-mode=VERIFY_CA',
+  },
 }
 
 for (const [engine, { port, trusting, doubting }] of Object.entries(SETTINGS)) {
@@ -79,11 +91,20 @@ for (const [engine, { port, trusting, doubting }] of Object.entries(SETTINGS)) {
         const end = () => [client, upstream].map((socket) => socket.destroy())
         for (const socket of [client, upstream]) socket.on('error', end).on('close', end)
         const secure = () => new TLSSocket(client, { isServer: true, key, cert }).on('error', end)
-        UPGRADES[engine](client, upstream, secure).then((clear) => clear.pipe(upstream).pipe(clear), end)
+        UPGRADES[engine](client, upstream, secure).then(
+          (clear) => clear.pipe(upstream).pipe(clear),
+          end,
+        )
       }).listen(0, '127.0.0.1')
       await once(proxy, 'listening')
-      const write = (search) => runScript(`makeOutput(${code(Object.assign(new URL(url), { host: `localhost:${proxy.address().port}`, search }).href)})({ n: 1 })`)
-      const [trusted, doubted] = [await write(trusting(encodeURIComponent(path))), await write(doubting)]
+      const write = (search) =>
+        runScript(
+          `makeOutput(${code(Object.assign(new URL(url), { host: `localhost:${proxy.address().port}`, search }).href)})({ n: 1 })`,
+        )
+      const [trusted, doubted] = [
+        await write(trusting(encodeURIComponent(path))),
+        await write(doubting),
+      ]
       proxy.close()
       assert.equal(trusted.status, 0, trusted.stderr)
       assert.match(doubted.stderr, /Cannot connect.*self.signed/)

@@ -38,7 +38,9 @@ function text(value: string): string {
 /** For an expression that the table keeps. MariaDB stores the usual form without escaping its quotes. */
 export function storedText(value: string): string {
   const usual = text(value)
-  return usual.startsWith('_') && /[^ -&(-[\]-~\x80-\ud7ff]/.test(value) ? `CONVERT(x'${hex(value)}' USING utf8mb4)` : usual
+  return usual.startsWith('_') && /[^ -&(-[\]-~\x80-\ud7ff]/.test(value)
+    ? `CONVERT(x'${hex(value)}' USING utf8mb4)`
+    : usual
 }
 
 function literal(column: ColumnSpec, cell: NonNullable<Cell>): string {
@@ -93,7 +95,7 @@ export const mysql: Dialect = {
   },
   fold: (name) => name.toLowerCase(),
   nameFault(name) {
-    if (name === '' || /\s$/.test(name)) return 'it is empty or ends in a space'
+    if (name === '' || /[ \t-\r]$/.test(name)) return 'it is empty or ends in a space'
     if (/[\ud800-\udfff]/.test(name)) return 'it holds a character beyond U+FFFF'
     return name.length > 64 ? 'it is longer than 64 characters' : undefined
   },

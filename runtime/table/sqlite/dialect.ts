@@ -148,7 +148,8 @@ export const sqlite: Dialect = {
   select({ name, type }, { kind }) {
     const column = doubleQuoted(name)
     // libsql cuts text at a NUL, and passes bytes whole.
-    if (kind === 'string' && type === 'text') return `CASE WHEN instr(${column}, char(0)) THEN CAST(${column} AS blob) ELSE ${column} END`
+    if (kind === 'string' && type === 'text')
+      return `CASE WHEN instr(${column}, char(0)) THEN CAST(${column} AS blob) ELSE ${column} END`
     if (/char|clob|text|real|floa|doub/.test(type) && !/int/.test(type)) return column
     const safe = Number.MAX_SAFE_INTEGER
     return `CASE WHEN typeof(${column}) = 'integer' AND ${column} NOT BETWEEN -${safe} AND ${safe} THEN CAST(${column} AS TEXT) ELSE ${column} END`
@@ -163,7 +164,8 @@ export const sqlite: Dialect = {
 
   parse({ type }, { kind }, value) {
     if (typeof value === 'bigint') return Number(value)
-    if (typeof value === 'object' && kind === 'string' && type === 'text') return Buffer.from(value as Uint8Array).toString()
+    if (typeof value === 'object' && kind === 'string' && type === 'text')
+      return Buffer.from(value as Uint8Array).toString()
     return value instanceof ArrayBuffer
       ? new Uint8Array(value)
       : (value as number | string | Uint8Array)

@@ -1,0 +1,54 @@
+// One timed run in a process of its own. It prints its measurements as JSON.
+import { digestOf } from './digest.js'
+import { PEERS } from './peers.js'
+import { WORKLOADS } from './workloads.js'
+
+const job = JSON.parse(process.argv[2])
+const { writer, location, rows, steps } = job
+const workload = WORKLOADS[job.workload]
+
+async function ours(specifier) {
+  const { makeOutput } = await import(specifier)
+  return (target) => {
+    const out = makeOutput(target, target && /db$|:/.test(target) ? { table: job.table } : {})
+    return { out, close: () => (target ? out.close() : out()) }
+  }
+}
+
+function memory() {
+  globalThis.gc()
+  globalThis.gc()
+  const { heapUsed, arrayBuffers } = process.memoryUsage()
+  return heapUsed + arrayBuffers
+}
+
+const open = await (PEERS[writer]?.(job) ?? ours(writer === 'typed' ? job.module : 'outputter-gen'))
+const run = (!PEERS[writer] && workload.runOurs) || workload.run
+const before = memory()
+
+const started = performance.now()
+const { out, pause, close } = await open(location)
+const opened = performance.now()
+if (!pause) run(out, rows, steps)
+else {
+  for (let from = 0; from < rows; from += 1000) {
+    run(out, from + 1000, steps, from)
+    await pause()
+  }
+}
+const kept = await close()
+const ended = performance.now()
+
+const peakMb = process.resourceUsage().maxRSS / 1024
+const inMemory = job.target === 'frame' && {
+  bytesPerRow: (memory() - before) / rows,
+  digest: digestOf(kept),
+}
+console.log(
+  JSON.stringify({
+    microseconds: (1000 * (ended - started)) / rows,
+    openMs: opened - started,
+    peakMb,
+    ...inMemory,
+  }),
+)

@@ -1,0 +1,62 @@
+import assert from 'node:assert/strict'
+import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
+import { buildSync } from 'esbuild'
+import { chromium } from 'playwright-core'
+import { test } from 'uvu'
+import { code } from '../support/processes.js'
+import { ROOT, scratchFile } from '../support/scratch.js'
+
+const entry = scratchFile(
+  'page.js',
+  `import { tee } from 'outputter-gen'
+  import { makeOutput } from ${code(join(ROOT, 'docs/examples/generated/sir.ts'))}
+  const seen = []
+  const out = makeOutput(tee(null, (row) => seen.push(row.agent)), { statics: { run: 1 } })
+  out({ step: 0, agent: [1, 2], state: 'infected' })
+  out({ step: 1, agent: 3 })
+  const failure = (action) => { try { action() } catch (error) { return error.code + ': ' + error.message } }
+  document.title = JSON.stringify({ seen, csv: out().toCSV(), wrong: failure(() => out({ step: -1, agent: 0 })), path: failure(() => makeOutput('runs.csv')) })`,
+)
+const bundle = buildSync({
+  entryPoints: [entry],
+  bundle: true,
+  minify: true,
+  platform: 'browser',
+  write: false,
+}).outputFiles[0].text
+
+test('a generated module bundles to at most 15 kB, with nothing of Node and no eval', () => {
+  assert.ok(gzipSync(bundle).length <= 15_000, `${gzipSync(bundle).length} bytes`)
+  assert.doesNotMatch(bundle, /\beval\(|\bFunction\(|node:|require\(|\bprocess\./)
+})
+
+const executablePath = process.env.OUTPUTTER_TEST_CHROMIUM
+;(executablePath ? test : test.skip)(
+  'it runs in Chromium under a strict content security policy',
+  async () => {
+    // The page needs no network, so the browser gets none.
+    const browser = await chromium.launch({
+      executablePath,
+      args: ['--host-resolver-rules=MAP * ~NOTFOUND', '--no-proxy-server'],
+    })
+    try {
+      const page = await browser.newPage()
+      await page.setContent(
+        `<meta http-equiv="Content-Security-Policy" content="default-src 'none'; script-src 'nonce-test'"><script nonce="test">${bundle}</script>`,
+      )
+      const { seen, csv, wrong, path } = JSON.parse(await page.title())
+      assert.deepEqual(seen, [1, 2, 3])
+      assert.equal(
+        csv,
+        'step,agent,x,y,energy,state,alive,run\n0,1,,,,infected,true,1\n0,2,,,,infected,true,1\n1,3,,,,,true,1\n',
+      )
+      assert.match(wrong, /^BAD_VALUE/)
+      assert.match(path, /^BAD_TARGET: A browser has no paths/)
+    } finally {
+      await browser.close()
+    }
+  },
+)
+
+test.run()
