@@ -21,4 +21,15 @@ if (needed.some((name) => !existsSync(`node_modules/${name}/package.json`))) {
 
 rmSync('dist', { recursive: true, force: true })
 run(process.execPath, ['node_modules/typescript/bin/tsc'])
+// The first sink waits for the writer thread, which starts soonest from one CommonJS file.
+const { buildSync } = await import('esbuild')
+buildSync({
+  entryPoints: ['dist/runtime/thread/writer.js'],
+  outfile: 'dist/runtime/thread/writer.cjs',
+  bundle: true,
+  platform: 'node',
+  packages: 'external',
+  define: { 'import.meta.url': '__filename' },
+  banner: { js: "'use strict'" },
+})
 for (const bin of Object.values(manifest.bin)) if (existsSync(bin)) chmodSync(bin, 0o755)

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict'
 import { readOutput } from 'outputter-gen'
 import { test } from 'uvu'
+import { IMPORT_PEAK } from './support/memory.js'
 import { contentsOf } from './support/modules.js'
 import { runScript } from './support/processes.js'
 import { scratch } from './support/scratch.js'
@@ -168,11 +169,11 @@ for (const target of [
   "{ command: 'sh', args: ['-c', 'sleep 1; cat >/dev/null'] }",
 ]) {
   test(`a loop that never yields has bounded memory with ${target}`, async () => {
-    const { stdout } = await run(`const diversion = divert(${target})
+    const { stdout } = await run(`${IMPORT_PEAK}const diversion = divert(${target})
       const line = 'x'.repeat(500)
       const peaks = [2e5, 1e6].map((count) => {
         for (let i = 0; i < count; i++) console.log(line)
-        return process.resourceUsage().maxRSS
+        return peakKilobytes()
       })
       diversion.end()
       console.log(peaks[1] / peaks[0])`)

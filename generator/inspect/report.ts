@@ -57,13 +57,14 @@ function meanOf({ trend, minimum, maximum }: ColumnSummary, rowCount: number): n
     : (trend.means(rowCount, 1)[0] ?? null)
 }
 
-function sparkline(means: readonly (number | null)[]): string {
+/** The bars span at least the column's spread, so that noise in the means is not drawn as a trend. */
+function sparkline(means: readonly (number | null)[], spread: number): string {
   const values = means.filter((mean) => mean !== null)
+  // Halves cannot overflow when they are added or subtracted.
   const [low, high] = [Math.min(...values) / 2, Math.max(...values) / 2]
-  // Rounding in the sums must not draw a constant as a landscape.
-  const isFlat = high - low <= 1e-12 * Math.abs(high)
+  const span = Math.max(high - low, spread / 2, 1e-9 * Math.abs(high)) || 1
   const bar = (mean: number): string =>
-    BARS[isFlat ? 3 : Math.round(((mean / 2 - low) / (high - low)) * (BARS.length - 1))] as string
+    BARS[Math.round(3.4 + (7 * (mean / 2 - (low + high) / 2)) / span)] as string
   return means.map((mean) => (mean === null ? ' ' : bar(mean))).join('')
 }
 
@@ -121,7 +122,7 @@ function columnLines({ columns, rowCount }: Summary, width: number): string[] {
     if (summary.minimum === undefined)
       return `${labels[index]}${GAP}${commonestText(summary, rowCount)}`
     const trend = (points: number): string =>
-      sparkline(summary.trend.means(rowCount, Math.min(points, MOST_POINTS)))
+      sparkline(summary.trend.means(rowCount, Math.min(points, MOST_POINTS)), summary.trend.spread)
     if (room >= LEAST_POINTS) return `${line}${GAP}${trend(room)}`
     // In a narrow terminal the sparkline goes below its line.
     const indent = widthOf(fields.slice(0, 1))

@@ -14,7 +14,20 @@ class Trend {
   private counts: number[] = []
   private width = 1
 
+  /** Welford's running count, mean and sum of squared deviations. */
+  private readonly moments = { count: 0, mean: 0, squares: 0 }
+
+  /** The standard deviation, or 0 where it overflows. */
+  get spread(): number {
+    const spread = Math.sqrt(this.moments.squares / this.moments.count)
+    return Number.isFinite(spread) ? spread : 0
+  }
+
   add(row: number, value: number): void {
+    const { moments } = this
+    const deviation = value - moments.mean
+    moments.mean += deviation / ++moments.count
+    moments.squares += deviation * (value - moments.mean)
     while (row >= this.width * MOST_BINS) {
       const halved = (bins: number[]): number[] =>
         Array.from({ length: MOST_BINS / 2 }, (_, i) => (bins[2 * i] ?? 0) + (bins[2 * i + 1] ?? 0))

@@ -27,6 +27,27 @@ export function elementOf({ name, kind, notNull, databaseFills }: ColumnSpec): S
   }
 }
 
+/** Counters repeat, and making a bigint for each row costs more than encoding it. */
+const smallBigints = new Array<bigint | undefined>(2 ** 16)
+
+function asBigint(value: number): bigint {
+  if (value < 0 || value >= smallBigints.length) return BigInt(value)
+  smallBigints[value] ??= BigInt(value)
+  return smallBigints[value]
+}
+
+/** From a batch's number to the value that the library takes, where there is a short way. */
+function converterOf({ kind, members }: ColumnSpec): ((value: number) => unknown) | undefined {
+  if (members) return (index) => members[index]
+  if (kind === 'boolean') return (value) => value === 1
+  return kind === 'integer' || kind === 'date' ? asBigint : undefined
+}
+
+function includesMinusZero(numbers: Float64Array): boolean {
+  for (let i = 0; i < numbers.length; i++) if (Object.is(numbers[i], -0)) return true
+  return false
+}
+
 /** One column of the next row group. Numbers stay off the JavaScript heap. */
 class Values {
   private numbers = new Float64Array(0)
@@ -71,15 +92,17 @@ class Values {
     if (isFull && kind === 'number') data = numbers
     else {
       data = new Array(count)
-      const isInteger = kind === 'integer' || kind === 'date'
+      const convert = converterOf(this.column)
       for (let row = 0; row < count; row++) {
-        const cell = this.cell(row)
-        data[row] =
-          isInteger && cell !== null ? BigInt(cell as number) : fromCell(this.column, cell)
+        if (!this.present[row]) data[row] = null
+        else
+          data[row] = convert
+            ? convert(numbers[row] as number)
+            : fromCell(this.column, this.cell(row))
       }
     }
     // The library's dictionary takes -0 for 0.
-    const hasMinusZero = kind === 'number' && numbers.some((value) => Object.is(value, -0))
+    const hasMinusZero = kind === 'number' && includesMinusZero(numbers)
     return { name, data, ...(hasMinusZero && { encoding: 'PLAIN' }) }
   }
 

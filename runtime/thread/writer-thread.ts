@@ -42,7 +42,7 @@ export class WriterThread {
     if (isUnavailable || (shared && !shared.isDead())) return shared
     try {
       // In a bundle this module has another name, and the writer's file is not beside it.
-      const entry = import.meta.url?.replace(/\/thread\/writer-thread\.js$/, '/thread/writer.js')
+      const entry = import.meta.url?.replace(/\/thread\/writer-thread\.js$/, '/thread/writer.cjs')
       if (entry === import.meta.url || !existsSync(new URL(entry))) {
         throw new Error('the package is bundled; mark outputter-gen as external')
       }

@@ -1,4 +1,5 @@
-// The writer thread's entry point. It serves every threaded sink of the thread that started it.
+// The writer thread's entry point, which the build bundles as writer.cjs. It serves every threaded
+// sink of the thread that started it.
 import { type MessagePort, workerData } from 'node:worker_threads'
 import { asOutputterError } from '../error.js'
 import { Delivery, type Loss } from '../outlet/delivery.js'

@@ -1,4 +1,5 @@
 // One timed run in a process of its own. It prints its measurements as JSON.
+import { peakKilobytes } from '../support/memory.js'
 import { digestOf } from './digest.js'
 import { PEERS } from './peers.js'
 import { WORKLOADS } from './workloads.js'
@@ -39,7 +40,7 @@ else {
 const kept = await close()
 const ended = performance.now()
 
-const peakMb = process.resourceUsage().maxRSS / 1024
+const peakMb = peakKilobytes() / 1024
 const inMemory = job.target === 'frame' && {
   bytesPerRow: (memory() - before) / rows,
   digest: digestOf(kept),

@@ -84,7 +84,7 @@ export const PEERS = {
   async 'sonic-boom'() {
     const { default: SonicBoom } = await import('sonic-boom')
     return (dest) => {
-      const sonic = new SonicBoom({ dest, sync: true, minLength: 65_536, maxWrite: 131_072 })
+      const sonic = new SonicBoom({ dest, sync: true, minLength: 2048 })
       return {
         out: (row) => sonic.write(`${JSON.stringify(row)}\n`),
         close: () => Promise.all([once(sonic, 'close'), sonic.end()]),

@@ -170,7 +170,7 @@ test('imports, path aliases, JavaScript and nested exports load', async () => {
   )
   const files = contentsOf(out)
   assert.match(warnings.join(), /Left out: view "seen"/)
-  assert.match(files['one.ts'], /from "\.\.\/src\/a b\/schema\.js"[^]*"run_id" integer/)
+  assert.match(files['one.ts'], /from "\.\.\/src\/a b\/schema\.js".*"run_id" integer/s)
   assert.ok('two.ts' in files)
   assert.deepEqual((await import(compiled(join(out, 'three.ts')))).makeOutput()().columnNames, [
     'n',

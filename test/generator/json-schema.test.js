@@ -237,7 +237,7 @@ test('recursive and nested JSON columns have types and checks, and titles make n
 test('text from a schema stays text in code, comments and paths', async () => {
   const nasty = [
     '*/ throw 1; /*',
-    '`${process.exit(9)}`',
+    `\`\${process.exit(9)}\``,
     'a\nb',
     '\u2028',
     '\\',

@@ -1,4 +1,5 @@
 // Changes to drizzle tables: keys, indexes, enums, and the tables that refer to them.
+// biome-ignore-all lint/suspicious/noTemplateCurlyInString: the strings are the text of drizzle files
 import assert from 'node:assert/strict'
 import { test } from 'uvu'
 import { catalogue } from '../support/catalogue.js'

@@ -6,6 +6,7 @@ import { makeOutput, readOutput } from 'outputter-gen'
 import { test } from 'uvu'
 import { on, withDatabase } from '../support/databases.js'
 import { throws } from '../support/errors.js'
+import { IMPORT_PEAK } from '../support/memory.js'
 import { ALL_DIALECTS, build, exampleSchema } from '../support/modules.js'
 import { code, runScript, scriptFile, start, startScript } from '../support/processes.js'
 import { scratch, scratchFile } from '../support/scratch.js'
@@ -100,13 +101,13 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
 for (const name of ['rows.csv', 'rows.jsonl', 'rows.db', 'rows.parquet']) {
   test(`${name}: peak memory at 10 million rows is within 1.25 times that at 1 million`, async () => {
     const peak = async (rows) => {
-      const { stdout } = await runScript(`${importSir}import { rmSync } from 'node:fs'
+      const { stdout } = await runScript(`${importSir}${IMPORT_PEAK}import { rmSync } from 'node:fs'
         const path = ${code(scratchFile(name))}
         const out = makeOutput(path)
         for (let i = 0; i < ${rows}; i++) out({ step: i >> 10, agent: i & 1023, x: i / 7, state: 'infected' })
         out.close()
         rmSync(path)
-        console.log(process.resourceUsage().maxRSS)`)
+        console.log(peakKilobytes())`)
       return Number(stdout)
     }
     const [small, large] = [await peak(1e6), await peak(1e7)]

@@ -41,6 +41,8 @@ export function openSqlite(path: string, access: 'read' | 'write'): SqliteConnec
 
 /** Lets readers and a writer work at once. The change does not wait its turn as other writes do. */
 function useWal(database: SqliteDatabase): void {
+  // Larger pages take fewer writes for the same rows.
+  database.pragma('page_size = 16384')
   for (let tries = 0; tries < 1000; tries++) {
     if (
       unless(['SQLITE_BUSY', 'SQLITE_BUSY_RECOVERY'], () => database.pragma('journal_mode = WAL'))
