@@ -67,7 +67,7 @@ export function inspect(fd: number, size: number, format: TextFormat, hints: Csv
     }
     if (!readsAll) break
   }
-  if (reader instanceof CsvReader && reader.hasDecimalComma())
+  if (reader instanceof CsvReader && reader.decimalMark() === 'comma')
     throw refuse('its numbers have decimal commas')
 
   const lastLine = rest?.bytes.toString() ?? ''

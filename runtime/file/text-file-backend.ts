@@ -235,7 +235,7 @@ export class TextFileBackend implements Backend {
     writeNotes(path, {
       ...notes,
       kinds,
-      ...(!/^[,;|\t]$/.test(separator) && { separator }),
+      ...(!/^[,|\t]$/.test(separator) && { separator }),
       ...(!escapeFormulas && { escapeFormulas }),
     })
   }

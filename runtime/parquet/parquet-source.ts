@@ -131,7 +131,7 @@ export class ParquetSource implements Source {
           .get(name)
           ?.see(text ?? '', false)
     }
-    for (const [name, guess] of guesses) kinds.set(name, guess.kind(false))
+    for (const [name, guess] of guesses) kinds.set(name, guess.kind('point'))
 
     const stored = [...kinds].map(([name, kind]) => ({
       name,

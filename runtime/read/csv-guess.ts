@@ -17,13 +17,15 @@ const TEXT = 256
 const CODE = 512
 /** Digits beyond the safe integers that are also how some double prints. */
 const BIG_OR_DOUBLE = 1024
+/** `1.234,5`: kept as text, but it shows what points mean in the file. */
+const GROUPED = 2048
 const NUMERIC = INTEGER | FRACTION | MAYBE_GROUPED | COMMA | MAYBE_COMMA | BIG_OR_DOUBLE
 
 /** A leading zero or plus sign marks an identifier, such as `007` or a telephone number. */
 const PLAIN_NUMBER = /^-?(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/
 /** Only a moment with an offset is certain, and a Date holds no more than milliseconds. */
 const MOMENT =
-  /^(?:\d{4}|[+-]\d{6})-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3}0*)?)?(?:Z|[+-]\d\d:\d\d)$/
+  /^(?:\d{4}|[+-]\d{6})-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3}0*)?)?(?:Z|[+-]\d\d(?::?\d\d)?)$/
 const MISSING = /^(?:NA|N\/A|n\/a|#N\/A|NULL|null|\\N)$/
 
 export function isMoment(text: string): boolean {
@@ -44,8 +46,21 @@ function classify(text: string): number {
   if (text.length < 10 && nonFinite(text) !== undefined) return FRACTION
   if (/^-?(?:0|[1-9]\d*),\d+(?:e[+-]?\d+)?$/i.test(text))
     return /^-?[1-9]\d{0,2},\d{3}$/.test(text) ? MAYBE_COMMA : COMMA
+  if (/^-?[1-9]\d{0,2}(?:\.\d{3})+,\d+$/.test(text)) return GROUPED
   if (isMoment(text)) return DATE
   return /^[A-Z]{2}$/.test(text) ? CODE : TEXT
+}
+
+/** What stands before a fraction in a file. Unknown if its separator leaves that open, and no value tells. */
+export type DecimalMark = 'point' | 'comma' | 'unknown'
+
+/** How to read one column's fields. */
+export interface FieldHabits {
+  /** A bare `NA` is one of the column's codes. */
+  readonly keepsNA: boolean
+  readonly decimalComma: boolean
+  /** A point may group thousands, so a field that has one is not surely a number. */
+  readonly mayGroup: boolean
 }
 
 /** Finds the narrowest kind that holds every field of a CSV column without changing one. */
@@ -66,15 +81,23 @@ export class CsvGuess {
   }
 
   hasDecimalComma(): boolean {
-    return (this.seen & COMMA) !== 0 && (this.seen & ~NUMERIC) === 0
+    return (this.seen & (COMMA | GROUPED)) !== 0 && (this.seen & ~(NUMERIC | GROUPED)) === 0
   }
 
-  /** Whether a bare `NA` is one of the column's codes. */
-  keepsNA(): boolean {
-    return this.seen === CODE
+  hasDecimalPoint(): boolean {
+    return (this.seen & FRACTION) !== 0
   }
 
-  kind(decimalComma: boolean): Kind {
+  habits(mark: DecimalMark): FieldHabits {
+    const { seen } = this
+    return {
+      keepsNA: seen === CODE,
+      decimalComma: mark === 'comma',
+      mayGroup: mark !== 'point' && (seen & (MAYBE_GROUPED | FRACTION)) === MAYBE_GROUPED,
+    }
+  }
+
+  kind(mark: DecimalMark): Kind {
     const { seen, hint } = this
     if (hint) return hint
     if (seen === 0) return 'unknown'
@@ -83,7 +106,7 @@ export class CsvGuess {
     if (seen === DATE) return 'date'
     if ((seen & ~(INTEGER | BIG | BIG_OR_DOUBLE)) === 0) return 'int64'
     if (seen & ~NUMERIC) return 'string'
-    const isUnclear = decimalComma ? seen & MAYBE_GROUPED && !(seen & FRACTION) : seen & MAYBE_COMMA
+    const isUnclear = this.habits(mark).mayGroup || (mark !== 'comma' && seen & MAYBE_COMMA)
     return isUnclear ? 'string' : 'number'
   }
 }
@@ -93,12 +116,12 @@ export function csvCell(
   column: ColumnSpec,
   text: string,
   isText: boolean,
-  keepsNA: boolean,
-  decimalComma: boolean,
+  { keepsNA, decimalComma, mayGroup }: FieldHabits,
 ): Cell {
   if (!isText && (text === '' || (MISSING.test(text) && !(keepsNA && text === 'NA')))) return null
   const isWord = column.kind === 'string' || column.kind === 'binary'
   if (text === '' && !isWord) return null
   const isNumber = column.kind === 'number' || column.kind === 'integer'
+  if (mayGroup && isNumber && text.includes('.')) return undefined
   return textCell(column, decimalComma && isNumber ? text.replace(',', '.') : text)
 }

@@ -2,7 +2,7 @@ import { type Column, checkColumnName } from '../column.js'
 import { quoted, shown } from '../error.js'
 import { type Notes, readNotes } from '../file/notes.js'
 import { EMPTY_ROW, unescapeFormula } from '../format/csv-field.js'
-import { CsvGuess, csvCell } from './csv-guess.js'
+import { CsvGuess, csvCell, type DecimalMark } from './csv-guess.js'
 import { badFile, type CsvLayout, csvLayout } from './csv-layout.js'
 import { type CsvRow, isBlank, parseRows } from './csv-rows.js'
 import { arrange, type ReadPlan } from './source.js'
@@ -73,31 +73,37 @@ export class CsvReader implements LineReader<CsvRow> {
     return !row.isMalformed && (isBlank(row) || row.fields.length >= this.guesses.length)
   }
 
-  hasDecimalComma(): boolean {
-    return this.guesses.some((guess) => guess.hasDecimalComma())
+  decimalMark(): DecimalMark {
+    const { guesses, separator, notes } = this
+    if (guesses.some((guess) => guess.hasDecimalComma())) return 'comma'
+    // Where semicolons are the custom, `1.400` is fourteen hundred. A file of ours has a note.
+    const isOpen = separator === ';' && notes.separator !== ';'
+    return isOpen && !guesses.some((guess) => guess.hasDecimalPoint()) ? 'unknown' : 'point'
   }
 
   reading(): Reading<CsvRow> {
     const { guesses, layout } = this
-    const decimalComma = this.hasDecimalComma()
-    const stored = this.storedColumns(decimalComma)
+    const mark = this.decimalMark()
+    const stored = this.storedColumns(mark)
     const plan = arrange(stored, this.expected).map(({ column, from }) => {
       const field = stored[from]?.field ?? -1
-      return { column, field, keepsNA: guesses[field]?.keepsNA() ?? false }
+      return { column, field, habits: (guesses[field] ?? new CsvGuess(undefined)).habits(mark) }
     })
     return {
       columns: plan.map(({ column }) => column),
-      key: plan.map(({ column, field, keepsNA }) => [field, column.kind, keepsNA]).join(),
+      key: plan
+        .map(({ column, field, habits }) => [field, column.kind, habits.keepsNA, habits.mayGroup])
+        .join(),
       convert(row, cells, where) {
         if (isBlank(row)) return false
         const { fields, quoted: marks } = row
         const isEmpty =
           fields[0] === EMPTY_ROW && !marks && fields.every((field, i) => i === 0 || field === '')
         for (let c = 0; c < plan.length; c++) {
-          const { column, field, keepsNA } = plan[c] as (typeof plan)[number]
+          const { column, field, habits } = plan[c] as (typeof plan)[number]
           const text = fields[field] ?? ''
           const isText = marks?.[field] === true && !layout.quotesAll
-          const cell = csvCell(column, text, isText, keepsNA && !isEmpty, decimalComma)
+          const cell = isEmpty ? null : csvCell(column, text, isText, habits)
           if (cell === undefined) throw wrongKind(where(), column, text)
           cells[c] = cell
         }
@@ -107,11 +113,11 @@ export class CsvReader implements LineReader<CsvRow> {
   }
 
   /** Unnamed columns are dropped if they are empty or are R's or pandas' row numbers. */
-  private storedColumns(decimalComma: boolean): (Column & { field: number })[] {
+  private storedColumns(mark: DecimalMark): (Column & { field: number })[] {
     const { names } = this.layout
     const isOwn = '' in this.notes.kinds || this.expected.some(({ name }) => name === '')
     return names.flatMap((name, field) => {
-      const kind = (this.guesses[field] as CsvGuess).kind(decimalComma)
+      const kind = (this.guesses[field] as CsvGuess).kind(mark)
       if (name !== '' || isOwn) return { name, kind, field }
       const isIndex =
         field === 0 &&

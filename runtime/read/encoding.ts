@@ -59,9 +59,27 @@ export const windows1252: Decode = (bytes, start, end) =>
       (character) => WINDOWS_EXTRAS[character.charCodeAt(0) - 0x80] as string,
     )
 
+/** Bytes that are not UTF-8 are taken for Windows-1252, unless they look like something else. */
+export function checkWindows1252(bytes: Buffer, path: string): void {
+  const text = bytes.toString('latin1')
+  // How UTF-8 spells accented letters, dashes and quotes.
+  if (/[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]/.test(text)) throw mixedEncodings(path)
+  // Western words have few accented letters in a row. Cyrillic, Greek and East Asian ones have no other.
+  for (const [run] of text.matchAll(/[\x80-\x9f\xa1-\xff]{4,}/g)) {
+    if (new Set(run).size > 2)
+      throw badFile(`${quoted(path)} is neither UTF-8 nor Windows-1252. Save it as UTF-8.`)
+  }
+}
+
+export function mixedEncodings(path: string): Error {
+  return badFile(`${quoted(path)} mixes UTF-8 with another encoding. Save it all as UTF-8.`)
+}
+
 /** A whole small file as text, in whichever of the usual encodings it was saved. */
 export function decodeText(bytes: Buffer, path: string): string {
-  const { encoding } = encodingOf(bytes, path)
-  if (encoding === 'utf-8' && !isUtf8(bytes)) return windows1252(bytes, 0, bytes.length)
-  return new TextDecoder(encoding).decode(bytes)
+  const { encoding, start } = encodingOf(bytes, path)
+  if (encoding !== 'utf-8' || isUtf8(bytes)) return new TextDecoder(encoding).decode(bytes)
+  if (start > 0) throw mixedEncodings(path)
+  checkWindows1252(bytes, path)
+  return windows1252(bytes, 0, bytes.length)
 }

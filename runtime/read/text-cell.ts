@@ -4,6 +4,8 @@ import { Fault, toCell } from '../sink/check.js'
 
 export const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i
 const INTEGER = /^[+-]?\d+$/
+/** An offset as strftime prints it, `+0100`, or as PostgreSQL does, `+01`. */
+const SHORT_OFFSET = /(?<=:\d\d(?:\.\d+)?)([+-]\d\d)(\d\d)?$/
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/
 
 export function nonFinite(text: string): number | undefined {
@@ -26,7 +28,8 @@ export function textCell({ name, kind }: ColumnSpec, text: string): Cell {
     case 'boolean':
       return /^(?:true|t|1)$/i.test(text) ? 1 : /^(?:false|f|0)$/i.test(text) ? 0 : undefined
     case 'date': {
-      const cell = toCell({ name, kind }, text)
+      const iso = text.replace(SHORT_OFFSET, (_, hours, minutes = '00') => `${hours}:${minutes}`)
+      const cell = toCell({ name, kind }, iso)
       return cell instanceof Fault ? undefined : cell
     }
     case 'binary':

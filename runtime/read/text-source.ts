@@ -7,7 +7,13 @@ import { quoted } from '../error.js'
 import { isBeingWritten, unfinishedWrite } from '../file/file-lock.js'
 import { warn } from '../system.js'
 import { badFile } from './csv-layout.js'
-import { asciiChunks, fileEncoding, windows1252 } from './encoding.js'
+import {
+  asciiChunks,
+  checkWindows1252,
+  fileEncoding,
+  mixedEncodings,
+  windows1252,
+} from './encoding.js'
 import { type Decode, linesOf, recordsOf, utf8 } from './records.js'
 import type { Consumer, Source } from './source.js'
 
@@ -83,6 +89,7 @@ export class TextSource<Row> implements Source {
     const { size, ino: inode } = fstatSync(fd)
     const { encoding, start } = fileEncoding(fd, this.path)
     const isUtf16 = encoding !== 'utf-8'
+    if (start > 0) this.hasUtf8 = true
     const head = (): Iterable<Buffer> => asciiChunks(fd, start, size, encoding)
     const { last } = this
     const grown =
@@ -132,12 +139,11 @@ export class TextSource<Row> implements Source {
   }
 
   private decoder(bytes: Buffer): Decode {
-    if (this.decode !== utf8 || isAscii(bytes)) return this.decode
-    if (isUtf8(bytes)) this.hasUtf8 = true
-    else if (!this.hasUtf8) throw NOT_UTF8
-    else
-      throw badFile(`${quoted(this.path)} mixes UTF-8 with another encoding. Save it all as UTF-8.`)
-    return utf8
+    if (isAscii(bytes)) return this.decode
+    if (this.decode !== utf8) checkWindows1252(bytes, this.path)
+    else if (isUtf8(bytes)) this.hasUtf8 = true
+    else throw this.hasUtf8 ? mixedEncodings(this.path) : NOT_UTF8
+    return this.decode
   }
 
   private isTorn(reader: LineReader<Row>, line: string, size: number, where: string): boolean {

@@ -69,6 +69,43 @@ test('what could be read two ways stays text', async () => {
   )
 })
 
+test('a point that may group thousands is not read as a fraction', async () => {
+  assert.deepEqual(await read('n;x\n1.400;1.234,5\n2;0,5\n'), {
+    n: ['1.400', '2'],
+    x: ['1.234,5', '0,5'],
+  })
+  assert.deepEqual(await read('n;s\n1.400;a\n2;b\n'), { n: ['1.400', '2'], s: ['a', 'b'] })
+  assert.deepEqual(await read('n;x\n1.400;0.5\n'), { n: [1.4], x: [0.5] })
+  assert.deepEqual(await read('n,s\n1.400,a\n'), { n: [1.4], s: ['a'] })
+  const typed = await build(objectOf({ n: { type: 'number' }, x: { type: 'number' } }))
+  await rejects(
+    () => typed.readOutput(scratchFile('a.csv', 'n;x\n1.400;0,5\n')),
+    'BAD_FILE',
+    /"1.400" in column "n"/,
+  )
+})
+
+test('offsets as strftime and PostgreSQL print them', async () => {
+  const { at } = await read('at\n2026-03-04T11:30:00+0130\n2026-03-04 05:00:00.5-05\n')
+  assert.deepEqual(at, [new Date('2026-03-04T10:00:00Z'), new Date('2026-03-04T10:00:00.500Z')])
+})
+
+test('only what looks like Windows-1252 is read as that', async () => {
+  const saved = (text) => Buffer.from(`word\n${text}\n`, 'latin1')
+  assert.deepEqual(await read(saved('\x84Spa\xdf\x93 \xab\xa0\xc9t\xe9\xa0\xbb a\xe7\xe3o')), {
+    word: ['„Spaß“ «\xa0Été\xa0» ação'],
+  })
+  const [windows1251, gbk] = ['\xcc\xee\xf1\xea\xe2\xe0', '\xb1\xb1\xbe\xa9']
+  for (const text of [windows1251, gbk])
+    await rejects(() => read(saved(text)), 'BAD_FILE', /neither UTF-8 nor Windows-1252/)
+  await rejects(() => read(saved('caf\xc3\xa9 caf\xe9')), 'BAD_FILE', /mixes UTF-8/)
+  await rejects(
+    () => read(Buffer.concat([Buffer.from('\ufeff'), saved('caf\xe9')])),
+    'BAD_FILE',
+    /mixes UTF-8/,
+  )
+})
+
 test('a late value widens its column, and changes no earlier one', async () => {
   const { a } = await read(`a\n${'1.50\n'.repeat(200_000)}n/k\n`)
   assert.deepEqual([a.length, a[0], a.at(-1)], [200_001, '1.50', 'n/k'])
@@ -79,6 +116,7 @@ test('our own rows of nothing but nulls, and odd separators, read back', async (
     [{ a: [null, 1, null] }],
     [{ a: ['', null] }],
     [{ a: [null, 'x~y'], b: [null, 2] }, '~'],
+    [{ a: [1.234], b: [2] }, ';'],
   ]) {
     const path = scratchFile('rows.csv')
     const out = makeOutput(path, { separator })
