@@ -113,20 +113,32 @@ function columnLines({ columns, rowCount }: Summary, width: number): string[] {
   ]
   const labels = linesOf(fields.slice(0, 3))
   const room = width - widthOf(fields)
+  const indent = ' '.repeat(widthOf(fields.slice(0, 1)))
+  /** Where the three statistics have no room to line up, they run on, and wrap. */
+  const runOn = (index: number): string[] => {
+    const lines = [`${labels[index]} `]
+    for (const [f, texts] of fields.slice(3).entries()) {
+      const text = `${texts[index]?.trim()}${f < 2 ? ' /' : ''}`
+      const longer = `${lines.at(-1)} ${text}`
+      if (stringWidth(longer) <= width) lines[lines.length - 1] = longer
+      else lines.push(indent + text)
+    }
+    return lines
+  }
   return linesOf(fields).flatMap((line, index) => {
     const summary = columns[index - 1]
+    const statistics = stringWidth(line) <= width ? [line] : runOn(index)
     if (!summary)
       return room >= LEAST_POINTS
         ? `${line}${GAP}over the rows`.slice(0, room < 13 ? line.length : undefined)
-        : line
+        : statistics
     if (summary.minimum === undefined)
       return `${labels[index]}${GAP}${commonestText(summary, rowCount)}`
     const trend = (points: number): string =>
       sparkline(summary.trend.means(rowCount, Math.min(points, MOST_POINTS)), summary.trend.spread)
     if (room >= LEAST_POINTS) return `${line}${GAP}${trend(room)}`
     // In a narrow terminal the sparkline goes below its line.
-    const indent = widthOf(fields.slice(0, 1))
-    return [line, ' '.repeat(indent) + trend(width - indent)]
+    return [...statistics, indent + trend(width - indent.length)]
   })
 }
 

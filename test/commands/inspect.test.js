@@ -115,6 +115,7 @@ test('show fits the width, and sends no escape down a pipe', async () => {
     for (const line of stdout.split('\n'))
       assert.ok(stringWidth(line) <= width && !/\p{Cc}/u.test(line), line)
     assert.match(stdout, /▁[▁-█]+█/)
+    assert.match(stdout, /^column +type +missing\s+min[\s/]+mean[\s/]+max/m)
     if (width > 30) assert.match(stdout, /^state +string +0 +well 75%, ill 25%$/m)
   }
 })
