@@ -45,6 +45,9 @@ export function isAltered({ from, to }: Pair<SqlColumn>): boolean {
 
 export const isRenamed = ({ from, to }: Pair<{ name: string }>): boolean => from.name !== to.name
 
+export const isNewlyRequired = ({ from, to }: Pair<SqlColumn>): boolean =>
+  !!to.notNull && !from.notNull && !to.generated
+
 export function removedMembers({ from, to }: Pair<SqlColumn>): string[] {
   return from.type === to.type
     ? (from.enum?.values.filter((value) => !to.enum?.values.includes(value)) ?? [])
@@ -131,7 +134,7 @@ function narrowing(pair: Pair<SqlColumn>, dialect: Dialect): string | undefined 
     return `changes from ${describe(from)} to ${describe(to)}`
   if (removedMembers(pair).length > 0)
     return `loses the enum member ${quoted(removedMembers(pair)[0] as string)}`
-  return to.notNull && !from.notNull ? 'becomes not null' : undefined
+  return isNewlyRequired(pair) ? 'becomes not null' : undefined
 }
 
 /** Checks that each kept column's change is meant, and says whether any needed a flag. */

@@ -1,5 +1,6 @@
 import { OutputterError, quoted } from '../../runtime/error.js'
 import type { SqlTable } from '../model.js'
+import type { Snapshot } from './folder.js'
 
 /** What the user says that a change means. A column is `name`, or `table.name`. */
 export interface HintOptions {
@@ -19,6 +20,39 @@ export const NO_HINTS: TableHints = { rename: new Map(), drop: new Set(), cast: 
 
 export function unclear(message: string): OutputterError {
   return new OutputterError('CHANGE_UNCLEAR', message)
+}
+
+/** Leaves out renames that a migration has made, so that flags which stay in a script are harmless. */
+export function unspent(
+  hints: TableHints,
+  history: readonly Snapshot[],
+  wanted: SqlTable,
+): TableHints {
+  const { table } = history.at(-1) as Snapshot
+  const has = ({ columns }: SqlTable, name: string): boolean =>
+    columns.some((column) => column.name === name)
+  const isSpent = ([from, to]: [string, string]): boolean => {
+    const latest = history
+      .flatMap(({ renames = [] }) => renames)
+      .findLast(([source]) => source === from)
+    // A column of that name may have come since, or come back.
+    const isNeededAgain =
+      has(table, from) &&
+      !has(wanted, from) &&
+      !hints.drop.has(from) &&
+      (!has(table, to) || hints.drop.has(to) || hints.rename.has(to))
+    return latest?.[1] === to && !isNeededAgain
+  }
+  for (const name of hints.drop) {
+    const isReplaced =
+      [...hints.rename.values()].includes(name) ||
+      wanted.columns.some((column) => column.name === name && column.generated)
+    if (has(table, name) && has(wanted, name) && !isReplaced)
+      throw unclear(
+        `Column ${quoted(name)} of table ${quoted(wanted.name)} is still in the schema. Remove it there to drop it, or write --drop TABLE.COLUMN for another table's.`,
+      )
+  }
+  return { ...hints, rename: new Map([...hints.rename].filter((pair) => !isSpent(pair))) }
 }
 
 /** Hands each table its hints, and notices those that fit no table. One that is spent does nothing. */

@@ -11,7 +11,8 @@ import { fileStem } from '../names.js'
 import { badSchema } from '../read/document.js'
 import { diffTable, isEmpty, isRenamed, type TableChange } from './diff.js'
 import { type Chain, historyOf, type Snapshot } from './folder.js'
-import { type Hints, NO_HINTS, type TableHints, unclear } from './hints.js'
+import { type Hints, NO_HINTS, type TableHints, unspent } from './hints.js'
+import { cleared, namesIn } from './obstacles.js'
 
 /** The table that a model asks for, before its history has a say. */
 export function sqlTableOf(model: TableModel, dialect: Dialect): SqlTable {
@@ -41,25 +42,6 @@ export function sqlTableOf(model: TableModel, dialect: Dialect): SqlTable {
 function nullableForOldRows(column: SqlColumn, earlier: SqlColumn | undefined): SqlColumn {
   const isFilled = earlier ? earlier.notNull : column.default !== undefined
   return isFilled ? column : { ...column, notNull: undefined }
-}
-
-/** Leaves out hints that the last migration has acted on, so that running a command twice is harmless. */
-function unspent(hints: TableHints, last: Snapshot, wanted: SqlTable): TableHints {
-  const has = ({ columns }: SqlTable, name: string): boolean =>
-    columns.some((column) => column.name === name)
-  const isSpent = ([from, to]: [string, string]): boolean =>
-    last.renames?.some((done) => done[0] === from && done[1] === to) ?? false
-  const rename = new Map([...hints.rename].filter((pair) => !isSpent(pair)))
-  for (const name of hints.drop) {
-    const isReplaced =
-      [...hints.rename.values()].includes(name) ||
-      wanted.columns.some((column) => column.name === name && column.generated)
-    if (has(last.table, name) && has(wanted, name) && !isReplaced)
-      throw unclear(
-        `Column ${quoted(name)} of table ${quoted(wanted.name)} is still in the schema. Remove it there to drop it, or write --drop TABLE.COLUMN for another table's.`,
-      )
-  }
-  return { ...hints, rename }
 }
 
 interface Job {
@@ -109,9 +91,16 @@ export class Planner {
     )
     const ordered = parentsFirst(jobs)
     const hints = new Map(ordered.map((job) => [job, this.hintsFor(job)]))
-    // SQLite does not look at the table that a key refers to until a row needs it.
+    const moves = ordered.map((job) => ({
+      job,
+      before: this.last(job)?.table,
+      after: job.wanted,
+      renames: (hints.get(job) as TableHints).rename,
+    }))
+    for (const move of moves) {
+      if (move.before) this.step(move.job, cleared(move, moves, this.dialect.name))
+    }
     const checksParents = this.dialect.name !== 'sqlite'
-    if (checksParents) for (const job of ordered) this.releaseParents(job, jobs, hints)
     for (const [index, job] of ordered.entries()) {
       const existing = new Set(this.last(job)?.table.constraints.map((key) => JSON.stringify(key)))
       const later = new Set(ordered.slice(index + 1).map(({ wanted }) => ledgerKey(wanted)))
@@ -119,7 +108,9 @@ export class Planner {
         (key) =>
           checksParents && later.has(ledgerKey(key.table)) && !existing.has(JSON.stringify(key)),
       )
+      const count = this.added.length
       this.step(job, without(job.wanted, early), hints.get(job))
+      if (this.added.length > count) this.lookAround(job, jobs)
     }
     // Tables that refer to each other get the keys that had to wait.
     return new Map(ordered.map((job) => [job.model, this.step(job, job.wanted)]))
@@ -131,38 +122,32 @@ export class Planner {
 
   private hintsFor(job: Job): TableHints {
     const { model, wanted } = job
-    const history = historyOf(this.chain, wanted).map(({ table }) => table)
+    const history = historyOf(this.chain, wanted)
     const hints = this.hints.of(
       wanted,
-      history,
+      history.map(({ table }) => table),
       new Map(model.columns.map((column) => [column.name, sqlNameOf(column)])),
     )
-    const last = this.last(job)
-    return last ? unspent(hints, last, wanted) : hints
+    return history.length > 0 ? unspent(hints, history, wanted) : hints
   }
 
-  /** A server will not drop or retype a column while another table's key refers to it. */
-  private releaseParents(
-    job: Job,
-    jobs: ReadonlyMap<string, Job>,
-    hints: ReadonlyMap<Job, TableHints>,
-  ): void {
-    const table = this.last(job)?.table
-    const blocking = (table ? foreignKeys(table) : []).filter((key) => {
-      const parent = jobs.get(ledgerKey(key.table))
-      const typeIn = (of: SqlTable | undefined, name: string): string | undefined =>
-        of?.columns.find((column) => column.name === name)?.type
-      return (
-        parent &&
-        parent !== job &&
-        key.references.some(
-          (name) =>
-            typeIn(this.last(parent)?.table, name) !==
-            typeIn(parent.wanted, hints.get(parent)?.rename.get(name) ?? name),
+  /** Warns of what the migrations rely on, or collide with, in tables that are not being planned. */
+  private lookAround({ wanted }: Job, jobs: ReadonlyMap<string, Job>): void {
+    const standing = new Map(this.chain.snapshots.map(({ table }) => [ledgerKey(table), table]))
+    for (const { table } of foreignKeys(wanted)) {
+      if (!jobs.has(ledgerKey(table)) && !standing.has(ledgerKey(table)))
+        this.warnings.push(
+          `Table ${quoted(wanted.name)} refers to table ${quoted(table.name)}, which no migration here creates. Export and generate that too, or create it first.`,
         )
-      )
-    })
-    if (table && blocking.length > 0) this.step(job, without(table, blocking))
+    }
+    if (this.dialect.name === 'mysql') return
+    for (const [key, other] of standing) {
+      const shared = other.indexes.find(({ name }) => namesIn(wanted).includes(name))
+      if (shared && !jobs.has(key) && other.namespace === wanted.namespace)
+        this.warnings.push(
+          `Table ${quoted(other.name)} stays in the database, and has an index ${quoted(shared.name)} too. Drop that one before migrating table ${quoted(wanted.name)}.`,
+        )
+    }
   }
 
   /** Adds a migration if the table is not as wanted, and returns the table. */
@@ -187,8 +172,9 @@ export class Planner {
   private add(table: SqlTable, change?: TableChange): SqlTable {
     const { snapshots } = this.chain
     const name = `${String(snapshots.length).padStart(4, '0')}_${change ? 'alter' : 'create'}_${fileStem(table.name).normalize('NFC')}`
+    const previous = historyOf(this.chain, table).at(-1)?.name
     const statementsWith = (hash: string): string[] =>
-      migrationStatements(this.dialect.name, { name, hash, table }, change)
+      migrationStatements(this.dialect.name, { name, hash, table, previous }, change)
     const unhashed = statementsWith('').join('\n')
     if (unhashed.includes(BREAKPOINT))
       throw badSchema(

@@ -76,6 +76,8 @@ function typeWidens(from: string, to: string, isMysql: boolean): boolean {
   if (before === 'enum') return to.endsWith('text')
   if (before === 'integer' && after !== 'integer')
     return to.startsWith('double') || to === 'numeric'
+  // A fixed length pads text, or loses its trailing spaces.
+  if (/^char\b/.test(to)) return false
   if (before !== after || before === 'other' || from.includes('zone') !== to.includes('zone'))
     return false
   const room = capacity(to, isMysql)

@@ -86,6 +86,14 @@ function parseJson(text: string, faultAt: FaultAt): Json {
   }
   const errors: ParseError[] = []
   const tree = parseTree(text, errors, { allowTrailingComma: true })
+  // Python writes these for floats that JSON lacks.
+  const textAt = ({ offset, length }: ParseError): string => text.slice(offset, offset + length)
+  const special = errors.slice(0, 2).find((each) => /^-?Infinity$|^NaN$/.test(textAt(each)))
+  if (special)
+    throw faultAt(
+      special.offset,
+      `JSON has no ${textAt(special)}. Remove this keyword: a bound or a default must be finite.`,
+    )
   const [error] = errors
   if (error)
     throw faultAt(

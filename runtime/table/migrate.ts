@@ -58,6 +58,14 @@ export function* migrationState(
   }
 }
 
+function failure({ name, needsCommand }: Migration, cause: unknown): OutputterError {
+  const error = asOutputterError(cause, 'MIGRATION_FAILED', `Migration ${quoted(name)} failed`)
+  if (!needsCommand || error === cause) return error
+  const cure =
+    'Later migrations wait for it. Change the rows that stop it and migrate again, or take it back as docs/migrations.md says.'
+  return new OutputterError(error.code, `${error.message}. ${cure}`, { cause })
+}
+
 /** Applies some of a table's pending migrations, chosen once no other process can be doing the same. */
 export function* applyMigrations(
   connection: Connection,
@@ -75,11 +83,7 @@ export function* applyMigrations(
       try {
         yield* APPLIERS[dialect.name](session, table, migration)
       } catch (cause) {
-        throw asOutputterError(
-          cause,
-          'MIGRATION_FAILED',
-          `Migration ${quoted(migration.name)} failed`,
-        )
+        throw failure(migration, cause)
       }
     }
     return chosen

@@ -2,13 +2,15 @@
 import type { SqlColumn, SqlConstraint, SqlIndex, SqlTable } from '../../generator/model.js'
 import { type Changes, isRenamed, type Pair, type TableChange } from '../../generator/plan/diff.js'
 import { type Dialect, tableSql } from '../../runtime/table/dialect.js'
-import { intoLedger } from '../../runtime/table/ledger.js'
+import { intoLedger, LEDGER, ofTable } from '../../runtime/table/ledger.js'
 
 /** A migration as the ledger records it, with the table that it leaves. */
 export interface Entry {
   readonly name: string
   readonly hash: string
   readonly table: SqlTable
+  /** The table's migration before this one. */
+  readonly previous?: string | undefined
 }
 
 export interface SqlTemplate {
@@ -22,6 +24,13 @@ export const bracketed = (lines: readonly string[]): string => `(\n  ${lines.joi
 
 export const nameList = (dialect: Dialect, names: readonly string[]): string =>
   `(${names.map(dialect.quote).join(', ')})`
+
+/** The condition that the ledger has this migration of a table. */
+export function isRecorded(dialect: Dialect, { table }: Entry, name = ''): string {
+  return `EXISTS (SELECT 1 FROM ${LEDGER} WHERE ${ofTable(dialect, table)} AND name = ${dialect.text(name)})`
+}
+
+export const OUT_OF_TURN = 'the migration before this one is not applied'
 
 /** What follows `INSERT`. */
 export function ledgerRow(

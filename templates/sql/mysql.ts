@@ -1,18 +1,27 @@
 // MySQL cannot roll back a change of shape. So every check comes first, on a temporary copy, and the
 // change itself is one ALTER TABLE wherever the engine allows.
 import type { SqlColumn, SqlConstraint, SqlIndex } from '../../generator/model.js'
-import { isAltered, isRenamed, type Pair, type TableChange } from '../../generator/plan/diff.js'
+import {
+  isAltered,
+  isNewlyRequired,
+  isRenamed,
+  type Pair,
+  type TableChange,
+} from '../../generator/plan/diff.js'
 import { isRetyped } from '../../generator/plan/widening.js'
 import { tableSql } from '../../runtime/table/dialect.js'
-import { createLedger, LEDGER, ofTable } from '../../runtime/table/ledger.js'
+import { createLedger } from '../../runtime/table/ledger.js'
 import { mysql } from '../../runtime/table/mysql/dialect.js'
+import { CHECK } from '../../runtime/table/mysql/resumable.js'
 import {
   bracketed,
   constraintClause,
   defaultClause,
   type Entry,
   generatedClause,
+  isRecorded,
   ledgerRow,
+  OUT_OF_TURN,
   redoing,
   renameColumn,
   type SqlTemplate,
@@ -58,10 +67,24 @@ function dropClause({ type, name }: SqlConstraint): string {
 /** Outside a stored program only a constraint can raise an error, and its column's name gives the reason. */
 function failIf(condition: string, reason: string): string[] {
   return [
-    'DROP TEMPORARY TABLE IF EXISTS __outputter_check',
-    `CREATE TEMPORARY TABLE __outputter_check (${quote(reason.slice(0, 64).trimEnd())} int NOT NULL)`,
-    `INSERT INTO __outputter_check VALUES (IF(${condition}, NULL, 1))`,
+    `DROP TEMPORARY TABLE IF EXISTS ${CHECK}`,
+    `CREATE TEMPORARY TABLE ${CHECK} (${quote(reason.slice(0, 64).trimEnd())} int NOT NULL)`,
+    `INSERT INTO ${CHECK} VALUES (IF(${condition}, NULL, 1))`,
   ]
+}
+
+/**
+ * MariaDB's `source` carries on after an error, and would drop a column whose check has just failed.
+ * So an error makes the session read-only to the end of the file. To MySQL these lines are comments.
+ */
+function stoppingAtErrors(statements: readonly string[]): string[] {
+  const stop =
+    "/*M! EXECUTE IMMEDIATE IF(@@error_count, 'SET SESSION TRANSACTION READ ONLY', 'DO 0') */"
+  const last = statements.at(-1)
+  return statements.flatMap((sql) => {
+    if (sql === last) return [sql, '/*M! SET SESSION TRANSACTION READ WRITE */']
+    return /^(?:INSERT|UPDATE|ALTER|CREATE TABLE `)/.test(sql) ? [sql, stop] : [sql]
+  })
 }
 
 /** Converts a copy of the column there and back. */
@@ -70,7 +93,8 @@ function trial(table: string, pair: Pair<SqlColumn>): string[] {
   const converted = quote(to.name)
   const columns = [
     `__outputter_old ${plainType(from)} NULL`,
-    `${converted} ${plainType(to)} NULL`,
+    // A JSON column would refuse bad text before the check can say why.
+    `${converted} ${to.type === 'json' ? 'longtext' : plainType(to)} NULL`,
     `__outputter_back ${plainType(from)} NULL`,
   ]
   const changed = wouldChange(
@@ -112,11 +136,11 @@ function checks({ before, after, columns }: TableChange, entry: Entry): string[]
     ...[...before.constraints, ...before.indexes].map(({ name }) => name),
   ].map(text)
   const theirs = `EXISTS (SELECT 1 FROM information_schema.statistics WHERE table_schema = ${after.namespace ? text(after.namespace) : 'DATABASE()'} AND table_name = ${text(after.name)} AND column_name IN (${replaced.join(', ')}) AND index_name NOT IN (${ours.join(', ')}))`
-  const isApplied = `EXISTS (SELECT 1 FROM ${LEDGER} WHERE ${ofTable(mysql, after)} AND name = ${text(entry.name)})`
   return [
+    ...failIf(`NOT ${isRecorded(mysql, entry, entry.previous)}`, OUT_OF_TURN),
     // Running these twice would not fail by itself, but swap or convert the values again.
     ...(replaced.length > 0 || columns.kept.some(isRenamed)
-      ? failIf(isApplied, 'this migration is applied already')
+      ? failIf(isRecorded(mysql, entry, entry.name), 'this migration is applied already')
       : []),
     ...(replaced.length > 0
       ? failIf(theirs, 'drop your own index on the converted column first')
@@ -126,9 +150,14 @@ function checks({ before, after, columns }: TableChange, entry: Entry): string[]
       .flatMap((pair) => trial(table, pair)),
     // MySQL would fill these with zeros and empty text.
     ...columns.kept
-      .filter(({ from, to }) => to.notNull && !from.notNull && !to.generated)
+      .filter(isNewlyRequired)
       .flatMap(({ from }) =>
         failIf(anyRow(`${quote(from.name)} IS NULL`), `a stored row has no value for ${from.name}`),
+      ),
+    ...columns.kept
+      .filter(({ from, to }) => to.autoIncrement && !from.autoIncrement)
+      .flatMap(({ from }) =>
+        failIf(anyRow(`${quote(from.name)} = 0`), `a stored 0 would be renumbered in ${from.name}`),
       ),
     ...columns.added
       .filter(
@@ -150,11 +179,15 @@ function alterations(change: TableChange): string[] {
   const isRemade = ({ columns: names }: { columns: readonly string[] }): boolean =>
     [...recomputed, ...replaced.map(({ to }) => to)].some(({ name }) => names.includes(name))
   const columns = redoing(change.columns, (column) => recomputed.includes(column))
-  const [constraints, indexes] = [
-    redoing(change.constraints, isRemade),
-    redoing(change.indexes, isRemade),
-  ]
   const isForeign = ({ type }: SqlConstraint): boolean => type === 'foreign'
+  // A foreign key needs an index, and makes its own only when it is added.
+  const losesIndex = (key: SqlConstraint): boolean =>
+    isForeign(key) &&
+    [...change.indexes.removed, ...change.constraints.removed].some(
+      ({ columns: [first] }) => first === key.columns[0],
+    )
+  const constraints = redoing(change.constraints, (each) => isRemade(each) || losesIndex(each))
+  const indexes = redoing(change.indexes, isRemade)
   const copies = [
     ...replaced.map(
       (pair) =>
@@ -213,17 +246,18 @@ export const mysqlTemplate: SqlTemplate = {
       ...table.constraints.map((each) => constraintClause(mysql, each)),
       ...table.indexes.map(indexClause),
     ]
-    return [
+    return stoppingAtErrors([
       createLedger(mysql),
       ...(table.namespace ? [`CREATE DATABASE IF NOT EXISTS ${quote(table.namespace)}`] : []),
       `CREATE TABLE ${tableSql(mysql, table)} ${bracketed(lines)}${mysql.tableOptions}`,
       `INSERT ${ledgerRow(mysql, entry)}`,
-    ]
+    ])
   },
 
-  alter: (change, entry) => [
-    ...checks(change, entry),
-    ...alterations(change),
-    `INSERT ${ledgerRow(mysql, entry)}`,
-  ],
+  alter: (change, entry) =>
+    stoppingAtErrors([
+      ...checks(change, entry),
+      ...alterations(change),
+      `INSERT ${ledgerRow(mysql, entry)}`,
+    ]),
 }

@@ -2,7 +2,7 @@ import type { SqlColumn, SqlTable } from '../../generator/model.js'
 import { isRenamed, type Pair, type TableChange } from '../../generator/plan/diff.js'
 import { isRetyped } from '../../generator/plan/widening.js'
 import { tableSql } from '../../runtime/table/dialect.js'
-import { createLedger, LEDGER, ofTable } from '../../runtime/table/ledger.js'
+import { createLedger, LEDGER } from '../../runtime/table/ledger.js'
 import { postgres } from '../../runtime/table/postgres/dialect.js'
 import {
   bracketed,
@@ -11,7 +11,9 @@ import {
   defaultClause,
   type Entry,
   generatedClause,
+  isRecorded,
   ledgerRow,
+  OUT_OF_TURN,
   redoing,
   renameColumn,
   renameSteps,
@@ -34,13 +36,15 @@ function columnClause(column: SqlColumn): string {
   )
 }
 
+const failIf = (condition: string, reason: string): string =>
+  `IF ${condition} THEN\n  RAISE EXCEPTION USING MESSAGE = ${text(reason)};\nEND IF`
+
 /** A migration is one block, so that it is whole or nothing under any tool, psql included. */
 function block(entry: Entry, first: readonly string[], statements: readonly string[]): string[] {
-  const isApplied = `EXISTS (SELECT 1 FROM ${LEDGER} WHERE ${ofTable(postgres, entry.table)} AND name = ${text(entry.name)})`
   const exists = `to_regclass(${text(tableSql(postgres, entry.table))}) IS NOT NULL`
   const body = [
     ...first,
-    `IF ${exists} AND ${isApplied} THEN RETURN; END IF`,
+    `IF ${exists} AND ${isRecorded(postgres, entry, entry.name)} THEN RETURN; END IF`,
     ...statements,
     `INSERT ${ledgerRow(postgres, entry)}`,
   ].join(';\n')
@@ -112,9 +116,7 @@ function alterColumn(
     value,
     postgresConversions.convert(from, to, value),
   )
-  const reason = text(
-    `a stored value of column ${to.name} would change as ${to.kind === from.kind ? to.type : to.kind}`,
-  )
+  const reason = `a stored value of column ${to.name} would change as ${to.kind === from.kind ? to.type : to.kind}`
   const numbering = renumbering(table, pair)
   const only = (statements: (string | false | undefined)[]): string[] =>
     statements.filter((sql) => typeof sql === 'string')
@@ -126,7 +128,7 @@ function alterColumn(
     ]),
     after: only([
       isRetyped(from, to) &&
-        `IF EXISTS (SELECT 1 FROM ${name} AS stored WHERE ${changed}) THEN\n  RAISE EXCEPTION USING MESSAGE = ${reason};\nEND IF`,
+        failIf(`EXISTS (SELECT 1 FROM ${name} AS stored WHERE ${changed})`, reason),
       hasNewType &&
         `${alter} TYPE ${postgresType(to)} USING ${postgresConversions.convert(from, to, quote(to.name))}`,
       hasNewDefault && to.default && `${alter} SET DEFAULT ${to.default}`,
@@ -213,5 +215,13 @@ export const postgresTemplate: SqlTemplate = {
     )
   },
 
-  alter: (change, entry) => block(entry, [], alterTable(change)),
+  alter: (change, entry) =>
+    block(
+      entry,
+      [],
+      [
+        failIf(`NOT ${isRecorded(postgres, entry, entry.previous)}`, OUT_OF_TURN),
+        ...alterTable(change),
+      ],
+    ),
 }

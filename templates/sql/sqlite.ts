@@ -1,8 +1,13 @@
 import type { SqlColumn, SqlTable } from '../../generator/model.js'
-import { isAltered, type Pair, type TableChange } from '../../generator/plan/diff.js'
+import {
+  isAltered,
+  isNewlyRequired,
+  type Pair,
+  type TableChange,
+} from '../../generator/plan/diff.js'
 import { isRetyped } from '../../generator/plan/widening.js'
 import { printable } from '../../runtime/error.js'
-import { createLedger, LEDGER, ofTable } from '../../runtime/table/ledger.js'
+import { createLedger } from '../../runtime/table/ledger.js'
 import { sqlite } from '../../runtime/table/sqlite/dialect.js'
 import { objectsOn, PUT_BACK, SET_ASIDE } from '../../runtime/table/sqlite/rebuild.js'
 import {
@@ -12,7 +17,9 @@ import {
   defaultClause,
   type Entry,
   generatedClause,
+  isRecorded,
   ledgerRow,
+  OUT_OF_TURN,
   redoing,
   renameColumn,
   renameSteps,
@@ -188,10 +195,8 @@ export const sqliteTemplate: SqlTemplate = {
     const script = new Script()
     const isRebuilt = needsRebuild(change)
     const indexes = redoing(change.indexes, () => isRebuilt)
-    script.failIf(
-      `EXISTS (SELECT 1 FROM ${LEDGER} WHERE ${ofTable(sqlite, after)} AND name = ${text(entry.name)})`,
-      'this migration is applied already',
-    )
+    script.failIf(isRecorded(sqlite, entry, entry.name), 'this migration is applied already')
+    script.failIf(`NOT ${isRecorded(sqlite, entry, entry.previous)}`, OUT_OF_TURN)
     script.run(...indexes.removed.map(({ name }) => `DROP INDEX IF EXISTS ${quote(name)}`))
 
     const isNeeded = (name: string): boolean =>
@@ -220,6 +225,12 @@ export const sqliteTemplate: SqlTemplate = {
         `a stored value of column ${pair.to.name} would change as ${pair.to.kind}`,
       )
     }
+    // An integer primary key would give such a row a number.
+    for (const { to } of columns.kept.filter(isNewlyRequired))
+      script.failIf(
+        `EXISTS (SELECT 1 FROM ${table} WHERE ${quote(to.name)} IS NULL)`,
+        `a stored row has no value for ${to.name}`,
+      )
     if (isRebuilt)
       rebuild(
         script,

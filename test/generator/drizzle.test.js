@@ -192,6 +192,38 @@ test('what migrations cannot express is named', async () => {
   assert.match(warnings.join(), /row-level security.*concurrently\(\) of index "i"/)
 })
 
+test('a table that no migration creates, and an index name that an old table keeps, are named', async () => {
+  const version = (name) => `${CORE}import { index } from 'drizzle-orm/sqlite-core'
+    const hidden = sqliteTable('hidden', { id: integer().primaryKey() })
+    export const t = sqliteTable('${name}', { n: integer().references(() => hidden.id) }, (t) => [index('i').on(t.n)])`
+  const { folder, warnings } = await build(version('old'))
+  assert.match(warnings.join(), /"old" refers to table "hidden", which no migration/)
+  assert.deepEqual((await build(version('old'), { folder })).warnings, [])
+  assert.match((await build(version('new'), { folder })).warnings.join(), /"old" stays.*index "i"/)
+})
+
+test("drizzle.config's casing is read without running it, or asked for", async () => {
+  const columnUnder = async (config) => {
+    const table = `${CORE}export const t = sqliteTable('t', { runId: integer() })`
+    const { out } = await build(table, { files: { 'drizzle.config.ts': config } })
+    return /"(run\w+)" integer/.exec(contentsOf(out)['t.ts'])[1]
+  }
+  assert.equal(
+    await columnUnder("const casing = 'snake_case'\nexport default { casing }"),
+    'run_id',
+  )
+  assert.equal(
+    await columnUnder("const c = 'snake_case' as const\nexport default { casing: c }"),
+    'run_id',
+  )
+  assert.equal(await columnUnder("export default { introspect: { casing: 'camel' } }"), 'runId')
+  await rejects(
+    () => columnUnder('export default { casing: process.env.CASING }'),
+    'BAD_SCHEMA',
+    /Pass --casing/,
+  )
+})
+
 test('a module whose table has changed says so', async () => {
   const table = (type) => `${CORE}export const t = sqliteTable('t', { n: ${type}() })`
   const { folder, modules } = await build(table('integer'))

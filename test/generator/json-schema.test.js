@@ -291,6 +291,31 @@ test('what the sink does not enforce is listed in one warning', async () => {
   )
 })
 
+test("TypeBox's Record, a tagged union and Python's named groups are enforced, with no warning", async () => {
+  const tagged = (tag) => ({
+    type: 'object',
+    properties: { tag: { const: tag } },
+    required: ['tag'],
+  })
+  const { warnings, makeOutput, out } = await build(
+    objectOf(
+      {
+        counts: { type: 'object', patternProperties: { '^(.*)$': INTEGER } },
+        event: { oneOf: [{ $ref: '#/$defs/birth' }, tagged('death')] },
+        id: { type: 'string', pattern: '^(?P<run>\\d+)[(?P<]$' },
+      },
+      { $defs: { birth: tagged('birth') } },
+    ),
+  )
+  assert.deepEqual(warnings, [])
+  assert.match(contentsOf(out)['t.ts'], /\[k: string\]: number/)
+  const sink = makeOutput()
+  sink({ counts: { a: 1 }, event: { tag: 'birth' }, id: '1P' })
+  for (const row of [{ counts: { a: 'x' } }, { event: { tag: 'other' } }, { id: 'xP' }])
+    throws(() => sink(row), 'BAD_VALUE')
+  assert.equal(sink().rowCount, 1)
+})
+
 const chain = (length, link) =>
   Object.fromEntries(
     Array.from({ length }, (_, i) => [
@@ -310,6 +335,16 @@ const BROKEN = {
     't.json',
     '{"properties": {"a": {},\n"a": {}}}',
     /line 2.*"a" is given twice/,
+  ],
+  "Python's Infinity": [
+    't.json',
+    '{"properties": {"a": {"default": Infinity}}}',
+    /column 34: JSON has no Infinity/,
+  ],
+  "Python's -Infinity": [
+    't.json',
+    '{"properties": {"a": {"minimum": -Infinity}}}',
+    /JSON has no Infinity/,
   ],
   'bad YAML': ['t.yml', 'properties:\n  a: [1\n', /line \d.*YAML/],
   'nothing in it': ['t.json', ' ', /empty/],

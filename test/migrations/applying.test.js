@@ -94,6 +94,36 @@ for (const engine of ['sqlite', 'postgres', 'mysql']) {
     hasSqliteShell ? on(test, engine) : test.skip,
   )
 
+  check(
+    'in a shell that carries on after an error, a failed file and those after it change nothing',
+    async (project) => {
+      await project.generate(V1)
+      await project.write({ id: 1, v: '007' })
+      const cast = { id: { type: 'integer' }, v: { type: 'integer' } }
+      await project.generate(objectOf(cast), { cast: ['v'] })
+      await project.generate(objectOf({ ...cast, w: { type: 'boolean' } }))
+      const [program, ...args] = SHELLS[engine](project.url)
+      const script = readdirSync(project.migrations)
+        .sort()
+        .slice(1, 3)
+        .map((file) => readFileSync(join(project.migrations, file), 'utf8'))
+      const { stderr } = await shell('script=$1; shift; printf "%s" "$script" | "$@"', [
+        `${script.join('')}UPDATE t SET id = 2;`,
+        program,
+        ...(engine === 'mysql' ? ['--force'] : []),
+        ...args,
+      ])
+      assert.match(stderr, /would change.*migration before this one/s)
+      const rows = await project.query('SELECT * FROM t')
+      assert.deepEqual(
+        rows.map((row) => ({ ...row, id: Number(row.id) })),
+        [{ id: 2, v: '007' }],
+      )
+      assert.equal((await project.query('SELECT * FROM __outputter_migrations')).length, 1)
+    },
+    hasSqliteShell ? on(test, engine) : test.skip,
+  )
+
   check('eight processes open at once with a migration pending', async (project) => {
     await project.generate(V1)
     await project.write({ id: -1, v: 'old' })

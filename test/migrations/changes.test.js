@@ -47,6 +47,11 @@ const CONVERSIONS = [
   [{}, STRING, true, ['a"b'], ['a"b'], 5],
   [{}, NUMBER, true, [1.5, 2], [1.5, 2], '3'],
   [{}, BOOLEAN, true, [true], [true], [1]],
+  [STRING, { type: 'object' }, true, ['{"a": [1, "é"]}'], [{ a: [1, 'é'] }], '{a'],
+  [STRING, { type: 'array' }, true, [' [1]'], [[1]], '5'],
+  [{ type: 'array' }, STRING, true, [['é"']], ['["é\\""]']],
+  [NUMBER, { type: 'array' }, true, [], [], 1.5],
+  [NUMBER, { type: ['integer', 'string'] }, true, [2], [2], 1.5],
 ]
 
 for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
@@ -72,7 +77,7 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
             await project.query('SELECT * FROM t'),
           ]
           const before = await state()
-          await assert.rejects(project.migrate())
+          await assert.rejects(project.migrate(), project.url && /Change the rows that stop it/)
           assert.deepEqual(await state(), before)
           await project.query('DELETE FROM t WHERE id = -1')
         }
@@ -171,6 +176,29 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
     assert.deepEqual(await project.read(), [{ b: 'x' }])
   })
 }
+
+test('a rename that stays in a script is made once, and again only for a column that needs it', () =>
+  withProject('sqlite', async (project) => {
+    const version = (names, flags) =>
+      project.generate(
+        objectOf(Object.fromEntries([...names].map((name) => [name, INTEGER]))),
+        flags,
+      )
+    const rename = { a: 'b', b: 'a', c: 'd' }
+    await version('abc')
+    await project.write({ a: 1, b: 2, c: 3 })
+    for (const names of ['abd', 'abde', 'abdec', 'abdecf']) await version(names, { rename })
+    await project.write({ c: 4 })
+    assert.deepEqual((await project.read())[0], { a: 2, b: 1, d: 3, e: null, c: null, f: null })
+
+    await rejects(() => version('abdef', { rename }), 'CHANGE_UNCLEAR', /"c".*--drop c/)
+    await version('abdef', { rename, drop: ['d'] })
+    await project.migrate()
+    assert.deepEqual(
+      (await project.read()).map(({ d }) => d),
+      [null, 4],
+    )
+  }))
 
 test('flags that mean nothing, or two things, are refused', () =>
   withProject('sqlite', async ({ generate }) => {

@@ -127,6 +127,83 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
     )
   }
 
+  check('an index name moves to an earlier table, and a foreign key outlives its index', () => {
+    const version = (first, second) => [
+      `export const p = table('p', { id: int().primaryKey(), n: int() }, (t) => [${first}])
+      export const c = table('c', { p: int().references(() => p.id) }, (t) => [${second}])`,
+    ]
+    return evolve(engine, [
+      version('', "d.index('i').on(t.p)"),
+      version("d.index('i').on(t.n)", ''),
+    ])
+  })
+
+  check('a unique column that another table refers to becomes the primary key', () => {
+    const version = (key) => `export const p = table('p', { id: int().notNull().${key}() })
+      export const c = table('c', { p: int().references(() => p.id) })`
+    return evolve(engine, [
+      [version('unique'), { run: 'INSERT INTO p VALUES (1); INSERT INTO c VALUES (1)' }],
+      [version('primaryKey')],
+    ])
+  })
+
+  const only = (...engines) => engines.includes(dialectOf(engine))
+  const json = only('sqlite') ? "d.text({ mode: 'json' })" : 'd.json()'
+  const moment = only('mysql') ? 'd.datetime({ fsp: 6 })' : 'd.timestamp()'
+  /** From, to, a stored value in SQL, and what a sink then reads, or why the migration fails. */
+  const conversions = [
+    ['d.text()', json, `'{"a": 1}'`, { a: 1 }],
+    ['d.text()', json, "'plain'", /would change|json/],
+    [json, 'd.text()', `'["a"]'`, '["a"]'],
+    ['int()', 'counter()', 'NULL', /no value for v|null values/],
+    ['int()', 'counter()', '0', only('mysql') ? /^a stored 0 would be renumbered in v$/ : 0],
+    only('mysql', 'postgres') && [
+      moment,
+      'd.text()',
+      "'2026-01-02 03:04:05.678901'",
+      '2026-01-02T03:04:05.678901Z',
+    ],
+    only('mysql', 'postgres') && [
+      moment,
+      json,
+      "'2026-01-02 03:04:05.000001'",
+      '2026-01-02T03:04:05.000001Z',
+    ],
+    only('mysql') && ["d.mysqlEnum(['20', '10'])", 'int()', "'10'", 10],
+    only('mysql') && [
+      "d.mysqlEnum(['a', 'b'])",
+      'int()',
+      "'b'",
+      /Incorrect|would change|truncated/,
+    ],
+    only('mysql') && ['int()', "d.mysqlEnum(['2', '1'])", '1', '1'],
+    only('mysql') && ['int()', "d.mysqlEnum(['a', 'b'])", '1', /would change|truncated|Incorrect/],
+    only('postgres') && ['int().array()', 'd.jsonb()', "'{1,NULL}'", [1, null]],
+    only('postgres') && ['d.jsonb()', 'd.text().array()', `'["a", "b c"]'`, ['a', 'b c']],
+    only('postgres') && ['d.jsonb()', 'd.text().array()', `'["[a]"]'`, /would change/],
+    only('postgres') && ['d.text()', 'd.inet()', "'10.1.2.3/32'", '10.1.2.3'],
+    only('postgres') && ['word({ length: 2 })', 'd.char({ length: 3 })', "'a'", 'a  '],
+  ]
+  for (const [from, to, stored, result] of conversions.filter(Boolean)) {
+    check(`${from} to ${to} with ${stored} gives ${result}`, () =>
+      withProject(engine, async (project) => {
+        const version = (v) => source(engine, `export const t = table('t', { v: ${v} })`)
+        await project.generate(version(from))
+        await project.migrate()
+        await project.query(`INSERT INTO t VALUES (${stored})`)
+        const before = await project.query('SELECT v FROM t')
+        await project.generate(version(to), { cast: ['v'] })
+        if (result instanceof RegExp) {
+          await assert.rejects(project.migrate(), ({ cause }) => result.test(cause.message))
+          assert.deepEqual(await project.query('SELECT v FROM t'), before)
+        } else {
+          await project.migrate()
+          assert.deepEqual(await project.read(), [{ v: result }])
+        }
+      }),
+    )
+  }
+
   if (engine === 'sqlite') continue
 
   check('shorter text needs --cast, and is never cut', () =>
@@ -174,6 +251,18 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
         ]),
     ),
   )
+
+  check('an enum loses the member that was the default in two tables', () => {
+    const version = (members) => [
+      `export const mood = d.pgEnum('mood', ${JSON.stringify(members)})
+      const columns = () => ({ m: mood().default('${members[0]}') })
+      export const t = table('t', columns()), u = table('u', columns())`,
+      { cast: ['m'], run: "INSERT INTO u VALUES ('b')" },
+    ]
+    return evolve(engine, [version(['a', 'b']), version(['b'])], async (project) =>
+      assert.deepEqual(await values(project, 'SELECT m FROM u'), [['b'], ['b']]),
+    )
+  })
 
   check('a new enum member is usable by the next migration, also in one transaction', () =>
     withProject(engine, async (project) => {

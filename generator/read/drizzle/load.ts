@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { createJiti } from 'jiti'
-import { Project, SyntaxKind } from 'ts-morph'
+import { Node, Project, SyntaxKind } from 'ts-morph'
 import { drizzleDialect, entityKinds } from '../../../runtime/drizzle-table.js'
 import { printable, quoted } from '../../../runtime/error.js'
 import { isRecord } from '../../../runtime/sink/options.js'
@@ -75,6 +75,26 @@ function isHolder(value: unknown): boolean {
   return isRecord(value) || Object.prototype.toString.call(value) === '[object Module]'
 }
 
+function casingIn(config: string, text: string): Casing | undefined {
+  const file = new Project({ useInMemoryFileSystem: true }).createSourceFile('config.ts', text)
+  const isCalled = (node: Node | undefined, name: string): boolean =>
+    (Node.isPropertyAssignment(node) || Node.isShorthandPropertyAssignment(node)) &&
+    node.getName().replace(/["']/g, '') === name
+  // The one under `introspect` is another setting.
+  const setting = file.getFirstDescendant(
+    (node) => isCalled(node, 'casing') && !isCalled(node.getParent()?.getParent(), 'introspect'),
+  )
+  if (!setting) return undefined
+  const given =
+    setting.asKind(SyntaxKind.PropertyAssignment)?.getInitializer()?.getText() ?? 'casing'
+  const value = file.getVariableDeclaration(given)?.getInitializer()?.getText() ?? given
+  const named = CASINGS.filter((casing) => value.includes(casing))
+  if (named.length === 1 || value === 'undefined') return named[0]
+  throw badSchema(
+    `The casing in ${quoted(config)} cannot be told without running it. Pass --casing ${CASINGS.join(' or ')}.`,
+  )
+}
+
 /** The `casing` of the nearest drizzle.config. It is not run, since that often needs secrets. */
 export function configuredCasing(path: string, sources: Set<string>): Casing | undefined {
   for (let folder = dirname(resolve(path)); ; folder = dirname(folder)) {
@@ -84,12 +104,7 @@ export function configuredCasing(path: string, sources: Set<string>): Casing | u
     if (config) {
       sources.add(config)
       const text = config.endsWith('.json') ? `(${readText(config)})` : readText(config)
-      const values = new Project({ useInMemoryFileSystem: true })
-        .createSourceFile('config.ts', text)
-        .getDescendantsOfKind(SyntaxKind.PropertyAssignment)
-        .filter((property) => /^["']?casing["']?$/.test(property.getName()))
-        .map((property) => property.getInitializerOrThrow().getText())
-      return CASINGS.find((casing) => values.some((value) => value.includes(casing)))
+      return casingIn(config, text)
     }
     if (existsSync(join(folder, 'package.json')) || dirname(folder) === folder) return undefined
   }

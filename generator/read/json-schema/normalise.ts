@@ -189,7 +189,10 @@ const RULES: Record<string, (reading: Reading) => void> = {
   },
 
   'A pattern must compile'(reading) {
-    const pattern = reading.get<string>('pattern', 'text', isText)
+    // Python, and so pydantic, names a group with a P.
+    const pattern = reading
+      .get<string>('pattern', 'text', isText)
+      ?.replace(/\\.|\[(?:\\.|[^\]\\])*\]|\(\?P</gs, (part) => (part === '(?P<' ? '(?<' : part))
     if (pattern === undefined) return
     try {
       compilePattern(pattern)
@@ -242,6 +245,14 @@ const RULES: Record<string, (reading: Reading) => void> = {
     else reading.shape.additionalProperties = additional
   },
 
+  "TypeBox's Record is one pattern that every key matches"({ shape, schema, shapeAt }) {
+    const patterns = child(shape.at, 'patternProperties')
+    const values = patterns && !schema.has('properties') && child(patterns, '^(.*)$')
+    if (!values || (patterns.value as JsonObject).size > 1) return
+    shape.additionalProperties = shapeAt(values)
+    shape.unenforced.length = 0
+  },
+
   'Before 2020-12, a list of items is a tuple'(reading) {
     const isTuple = Array.isArray(reading.schema.get('items'))
     const prefixItems = reading.list(isTuple ? 'items' : 'prefixItems')
@@ -268,6 +279,7 @@ const RULES: Record<string, (reading: Reading) => void> = {
         value instanceof Map &&
         value.size === 1 &&
         value.get('type') === 'string'
+      if (keyword === 'patternProperties' && shape.additionalProperties) continue
       if (keyword === 'not' && (isEmpty || value === true)) shape.limits.types = []
       else if (
         value !== undefined &&

@@ -103,6 +103,22 @@ export function withoutNull(choices: readonly Shape[]): Shape[] {
   return choices.filter((choice) => valuesOf(choice).types.some((type) => type !== 'null'))
 }
 
+/** Whether they are objects in which one required property tells them apart. */
+function areTagged(choices: readonly Shape[]): boolean {
+  const parts = choices.map((choice) => [choice, ...choice.allOf])
+  const tagsOf = (name: string): (Shape | undefined)[] =>
+    parts.map((shapes) =>
+      shapes.find(({ limits }) => limits.required?.includes(name))?.properties?.get(name),
+    )
+  return (
+    choices.every((choice) => `${valuesOf(choice).types}` === 'object') &&
+    (parts[0] ?? [])
+      .flatMap(({ limits }) => limits.required ?? [])
+      .map(tagsOf)
+      .some((tags) => tags.every((tag) => tag !== undefined) && areDisjoint(tags))
+  )
+}
+
 /** Whether no value can match two of them, so that a oneOf asks no more than an anyOf. */
 function areDisjoint(choices: readonly Shape[]): boolean {
   const all = choices.map(valuesOf)
@@ -125,7 +141,8 @@ export function unenforcedUnder(start: Shape): Set<string> {
   const shapes = new Set([start])
   for (const shape of shapes) {
     for (const keyword of shape.unenforced) keywords.add(keyword)
-    if (shape.oneOf && !areDisjoint(shape.oneOf)) keywords.add('oneOf, checked as anyOf')
+    if (shape.oneOf && !areDisjoint(shape.oneOf) && !areTagged(shape.oneOf))
+      keywords.add('oneOf, checked as anyOf')
     for (const next of [...partsOf(shape), ...innerOf(shape)]) shapes.add(next)
   }
   return keywords

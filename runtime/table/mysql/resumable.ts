@@ -11,6 +11,9 @@ import { mysql } from './dialect.js'
 
 const PROGRESS = '__outputter_progress'
 
+/** The temporary table by which a migration fails. Its one column is named after the reason. */
+export const CHECK = '__outputter_check'
+
 const changesTable = (sql: string): boolean => /^(?:--.*\n)*(?:ALTER|CREATE) TABLE `/.test(sql)
 
 function* fingerprint(session: Session, table: TableName): Steps<string> {
@@ -69,7 +72,9 @@ export function* applyResumably(
     } catch (error) {
       // The user may now mend the table by hand, which must not pass for our statement's work.
       if (isUntouched && (yield* fingerprint(session, table)) === now) yield* run(forget)
-      throw error
+      const isCheck = sql.startsWith(`INSERT INTO ${CHECK} `)
+      const reason = isCheck && /^Column '(.*)' cannot be null$/s.exec((error as Error).message)
+      throw reason ? new Error(reason[1], { cause: error }) : error
     }
     if (!changesTable(sql)) continue
     isUntouched = false

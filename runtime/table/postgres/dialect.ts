@@ -154,6 +154,9 @@ export const postgres: Dialect = {
     const column = doubleQuoted(name)
     if (type.endsWith(']'))
       return `to_json(${column}${/^(?:bigint|numeric|json)/.test(type) ? '::text[]' : ''})::text`
+    // A cast would add /32 to an address, and take the padding off text.
+    if (/^(?:inet|character\(\d+\))$/.test(type))
+      return `CASE WHEN ${column} IS NOT NULL THEN concat(${column}) END`
     if (type === 'bytea') return `encode(${column}, 'hex')`
     return kind === 'date' && /^(?:timestamp|date)/.test(type)
       ? `floor(extract(epoch FROM ${column}) * 1000)::text`
