@@ -2,6 +2,7 @@ import type { Batch } from './batch/batch.js'
 import type { Cell } from './batch/cell.js'
 import type { ColumnSpec } from './column.js'
 import type { OutputterError } from './error.js'
+import type { Neighbour } from './outlet/neighbours.js'
 
 /** Finished on return, or when the promise settles. */
 export type Done = void | Promise<void>
@@ -21,17 +22,19 @@ export interface Backend {
    * Stores rows `from` up to `to`. The batch is reused afterwards. Throwing `PartlyStored` says
    * which rows are missing. Any other error means that all are, and ends the sink.
    */
-  write(batch: Batch, from: number, to: number): Done
+  write(batch: Batch, from: number, to: number, neighbour?: Neighbour): Done
   /** True while each call's rows must be written before the call returns. Inline only. */
   immediate?(): boolean
   /** Replaces `write` for rows that were already waiting when `immediate` turned true. */
-  writeEarlier?(batch: Batch, from: number, to: number): Done
+  writeEarlier?(batch: Batch, from: number, to: number, neighbour?: Neighbour): Done
   /** Stores whatever `write` holds back. */
   flush?(): Done
   /** Makes every row readable, for a target that otherwise is not until it is closed. */
   expose?(): Done
   /** Called several times a second on the writer thread, for work that is due by age. */
   tick?(): Done
+  /** Comes before `close` when the sink is not made after all, so that no empty result is published. */
+  abandon?(): Done
   /** Finishes the target. It is also called after a failure, and at exit. */
   close(): Done
 }

@@ -89,9 +89,10 @@ export function makeOutput(
 
   const branches: Branch[] = []
   try {
-    for (const [index, { open }] of targets.entries()) {
+    const inOrder = [...targets.entries()].sort(([, a], [, b]) => +!!a.opensLast - +!!b.opensLast)
+    for (const [index, { open }] of inOrder) {
       const branch = open({ schema, options, resume })
-      branches.push(branch)
+      branches[index] = branch
       branch.outlet.define(set.columns)
       const start = starts[index]
       if (!start) continue
@@ -103,8 +104,8 @@ export function makeOutput(
       branch.outlet.publish()
     }
   } catch (error) {
-    for (const { outlet } of branches)
-      Promise.resolve(attempt(() => outlet.close())).catch(() => {})
+    for (const { outlet } of branches.filter(Boolean))
+      Promise.resolve(attempt(() => (outlet.abandon ?? outlet.close).call(outlet))).catch(() => {})
     throw error
   }
   return createSink(new Channel(set, branches as [Branch], options), statics, schema?.append)

@@ -136,6 +136,17 @@ test('a sink or stream that prints does not loop, and a stream is left open', as
   assert.equal(stdout, 'x\nrow x\nlater x\nx\n')
 })
 
+test("a query logger on a sink's database does not feed the sink", async () => {
+  const { stdout } = await run(`import { drizzle } from 'drizzle-orm/libsql'
+    const out = makeOutput(drizzle('file:log.db', { logger: true }))
+    divert(out)
+    console.log('x')
+    await out.flush()
+    undivert()
+    assert.deepEqual((await out().collect()).column('line'), ['x'])`)
+  assert.match(stdout, /Query: INSERT/)
+})
+
 test('captures return lines, nest, and keep concurrent ones apart', async () => {
   const { stdout } = await run(`
     assert.deepEqual(captureOutput(() => { console.log('a\\n'); process.stdout.write(captureOutput(() => console.log('b')) + '!') }), ['a', '', 'b!'])

@@ -1,6 +1,7 @@
 // Takes over a standard stream's `write` while anything is diverted, and picks where each write goes.
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { asOutputterError, type OutputterError } from '../error.js'
+import { ownWork } from '../outlet/own-work.js'
 import { ColourFilter } from './colours.js'
 import type { Destination } from './destinations.js'
 import type { OutputType } from './index.js'
@@ -10,11 +11,18 @@ interface Scope {
   readonly captures: readonly Route[]
   /** Routes whose own destination is running. What it prints passes them by, and so cannot loop. */
   readonly bypassed: readonly Route[]
+  /** A sink's driver is running. What it prints passes by every route that runs the user's code. */
+  readonly isDriver?: true
 }
 
 const OUTSIDE: Scope = { captures: [], bypassed: [] }
 const scopes = new AsyncLocalStorage<Scope>()
 const scope = (): Scope => scopes.getStore() ?? OUTSIDE
+
+function asDriver<T>(work: () => T): T {
+  const isDiverted = Object.values(TAPS).some(({ routes }) => routes.length > 0)
+  return isDiverted ? scopes.run({ ...scope(), isDriver: true }, work) : work()
+}
 
 type Callback = (error?: Error | null) => void
 
@@ -107,6 +115,7 @@ class Tap {
 
   add(route: Route): void {
     this.remove ??= this.install()
+    ownWork.run = asDriver
     this.routes.push(route)
   }
 
@@ -159,8 +168,9 @@ class Tap {
 
   /** Gives bytes to the newest route, and on down while they split or fail. Undefined if they reach the stream. */
   private deliver(bytes: Buffer): Route | undefined {
-    const { captures, bypassed } = scope()
+    const { captures, bypassed, isDriver } = scope()
     return this.routes
+      .filter((route) => !(isDriver && route.destination.mayPrint))
       .filter(
         (route) => !bypassed.includes(route) && (!route.isCapture || captures.includes(route)),
       )

@@ -14,7 +14,7 @@ import type { PackedBatch } from '../batch/packed-batch.js'
 import type { ColumnSpec, Kind } from '../column.js'
 import { OutputterError, quoted } from '../error.js'
 import { ByteWriter } from '../format/byte-writer.js'
-import { type CsvStyle, csvHeader } from '../format/csv-field.js'
+import { type CsvStyle, csvHeader, mayHoldGuard } from '../format/csv-field.js'
 import {
   csvEncoder,
   jsonlEncoder,
@@ -25,6 +25,7 @@ import {
 import type { Encoder } from '../format/line-encoder.js'
 import { CsvReader } from '../read/csv-reader.js'
 import { JsonlReader } from '../read/jsonl-reader.js'
+import { chunksOf, recordsOf } from '../read/records.js'
 import { writeAll } from '../system.js'
 import type { Options } from '../types.js'
 import { replaceFile } from './beside.js'
@@ -137,6 +138,7 @@ export class TextFileBackend implements Backend {
       }
       const existing = inspect(fd, size, format, hints)
       this.checkHeader(fd, size, existing, columns)
+      this.checkGuard(fd, size, existing)
       existing.mend()
       return existing
     })
@@ -203,6 +205,19 @@ export class TextFileBackend implements Backend {
     )
   }
 
+  /** A reader takes the formula guard off every row or none. */
+  private checkGuard(fd: number, size: number, { start, layout }: Existing): void {
+    const { path, escapeFormulas = true } = this.plan
+    if (!layout || escapeFormulas === (readNotes(path).escapeFormulas ?? true)) return
+    for (const { bytes } of recordsOf(chunksOf(fd, start, size), layout.separator)) {
+      if (!mayHoldGuard(bytes.toString(), layout.separator)) continue
+      throw new OutputterError(
+        'TARGET_MISMATCH',
+        `${quoted(path)} has text that would then read differently. Pass escapeFormulas: ${!escapeFormulas} as before, or write to another file.`,
+      )
+    }
+  }
+
   private rewrite(
     start: number,
     copy: (file: OpenFile, write: (bytes: Uint8Array) => void) => boolean,
@@ -225,7 +240,7 @@ export class TextFileBackend implements Backend {
   private takeNotes(columns: readonly ColumnSpec[], { separator, escapeFormulas }: CsvStyle): void {
     const { path, format } = this.plan
     if (format === 'text') return
-    const notes = readNotes(path)
+    const { escapeFormulas: _, ...notes } = readNotes(path)
     const kinds = { ...notes.kinds }
     for (const { name, kind } of columns) {
       const isNoted = UNMARKED[format].includes(kind) || name === '' || this.lookalikes.has(name)

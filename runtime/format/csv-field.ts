@@ -30,6 +30,16 @@ const NEEDS_QUOTES =
 /** A heading is always text, so only what would break the line needs quotes. */
 const HEADING_NEEDS_QUOTES = /^$|^[\s#]|\s$|[",;|\t\r\n]|^[\d.+-]|^sep=/i
 
+/** Whether lines may have a field that reads one way with the formula guard, and another without. */
+export function mayHoldGuard(lines: string, separator: string): boolean {
+  return lines.split("'").some((after, index, parts) => {
+    const before = parts[index - 1]
+    const startsField =
+      before !== undefined && (/(?:^|["\r\n])$/.test(before) || before.endsWith(separator))
+    return startsField && FORMULA.test(after)
+  })
+}
+
 /** Undoes the apostrophe that guards a formula. */
 export function unescapeFormula(text: string): string {
   return text.startsWith("'") && FORMULA.test(text) ? text.slice(1) : text

@@ -3,11 +3,22 @@ import type { Batch } from '../batch/batch.js'
 import type { ColumnSpec } from '../column.js'
 import { asOutputterError, type OutputterError } from '../error.js'
 import { drive, type Steps, wait } from '../steps.js'
+import { Neighbour } from './neighbours.js'
 
 /** An error, with the accepted rows that it kept from being stored. */
 export interface Loss {
   readonly error: OutputterError
   readonly rows: Record<string, unknown>[]
+}
+
+/** What an outlet knows of its target, beyond the backend. */
+export interface Destination {
+  /** The target as a message names it. */
+  readonly label: string
+  readonly location?: string
+  readonly ordered?: boolean
+  /** For a table: the same for all the sinks on one path, URL or connection. */
+  readonly database?: unknown
 }
 
 /** Makes a backend. `again` is true when it carries on after an earlier one was closed. */
@@ -27,15 +38,20 @@ export function rowsOf(batch: Batch, from: number, to: number): Record<string, u
  */
 export class Delivery {
   backend: Backend | undefined
+  private readonly label: string
+  private readonly neighbour: Neighbour | undefined
   private columns: readonly ColumnSpec[] = []
   private fatal: OutputterError | undefined
 
   constructor(
     private readonly open: Opener,
-    private readonly label: string,
+    destination: Destination,
     private readonly report: (loss: Loss) => void,
+    drain: () => Done,
   ) {
+    this.label = destination.label
     this.backend = open(false)
+    if (destination.database) this.neighbour = new Neighbour(destination.database, drain)
   }
 
   /** Unlike the other methods, this one throws. */
@@ -48,10 +64,12 @@ export class Delivery {
   }
 
   /** After `close`, a further row opens the target again: an exit handler may still write one. */
-  run(action: 'flush' | 'expose' | 'tick' | 'close'): Done {
+  run(action: 'flush' | 'expose' | 'tick' | 'abandon' | 'close'): Done {
     const { backend } = this
-    if (action === 'close') this.backend = undefined
-    else if (this.fatal) return
+    if (action === 'close') {
+      this.backend = undefined
+      this.neighbour?.leave()
+    } else if (this.fatal) return
     return drive(this.guarded(() => backend?.[action]?.()))
   }
 
@@ -78,7 +96,7 @@ export class Delivery {
       if (!this.backend) yield* this.defining(this.columns)
       const backend = this.backend as Backend
       const write = (earlier && backend.writeEarlier) || backend.write
-      yield* wait(write.call(backend, batch, from, to))
+      yield* wait(write.call(backend, batch, from, to, this.neighbour))
     } catch (cause) {
       if (!(cause instanceof PartlyStored)) return this.fail(cause, rowsOf(batch, from, to))
       this.fail(

@@ -1,7 +1,9 @@
 import type { Done } from '../backend.js'
 import type { Batch } from '../batch/batch.js'
 import { fromCell } from '../batch/cell.js'
-import { cell } from '../sink/vector.js'
+import type { Call } from '../sink/call.js'
+import { checkRow } from '../sink/sink.js'
+import { cell, each } from '../sink/vector.js'
 import type { Output } from '../types.js'
 import { MemoryOutlet } from './memory-outlet.js'
 
@@ -37,6 +39,25 @@ export class SinkOutlet extends FunctionOutlet {
   constructor(private readonly sink: Output) {
     super((row) => sink(row))
   }
+
+  /** So that a call which that sink would refuse half way reaches no branch. */
+  check({ columns, strips, rowCount }: Call): void {
+    const vectors = columns.flatMap((column, index) => {
+      const cells = strips[index]?.cells ?? []
+      const values = Array.from(
+        { length: cells.length > 1 ? rowCount : cells.length },
+        (_, row) => {
+          const value = cells[row % cells.length]
+          return value === undefined ? value : cell(fromCell(column, value))
+        },
+      )
+      return values.some((value) => value !== undefined) ? [[column.name, each(values)]] : []
+    })
+    checkRow(this.sink, Object.fromEntries(vectors))
+  }
+
+  /** That sink is still the caller's. */
+  abandon(): void {}
 
   protected override rowAt(batch: Batch, row: number): Row {
     const result: Row = {}

@@ -2,21 +2,13 @@ import type { Done } from '../backend.js'
 import { layoutOf, type Strip } from '../batch/batch.js'
 import { heapFor, heapOf, PackedBatch } from '../batch/packed-batch.js'
 import type { Column } from '../column.js'
-import { Delivery, type Opener } from './delivery.js'
+import { Delivery, type Destination, type Opener } from './delivery.js'
 import { Losses } from './losses.js'
 import { exiting, forget, type OpenOutlet, remember } from './open-outlets.js'
 import type { Outlet } from './outlet.js'
 
 /** How long accepted rows wait for more before they are written. */
 export const TICK_MS = 100
-
-/** What an outlet knows of its target, beyond the backend. */
-export interface Destination {
-  /** The target as a message names it. */
-  readonly label: string
-  readonly location?: string
-  readonly ordered?: boolean
-}
 
 /** Runs a synchronous backend on the caller's thread. */
 export class InlineOutlet implements Outlet, OpenOutlet {
@@ -30,7 +22,7 @@ export class InlineOutlet implements Outlet, OpenOutlet {
 
   constructor(open: Opener, destination: Destination) {
     this.location = destination.location
-    this.delivery = new Delivery(open, destination.label, this.losses.add)
+    this.delivery = new Delivery(open, destination, this.losses.add, () => this.drain())
     this.batch = new PackedBatch(layoutOf([], destination.ordered), 0)
     remember(this)
   }
@@ -92,6 +84,11 @@ export class InlineOutlet implements Outlet, OpenOutlet {
     this.drain()
     this.delivery.run('close')
     this.losses.raiseUntold()
+  }
+
+  abandon(): Done {
+    this.delivery.run('abandon')
+    return this.close()
   }
 
   close(): Done {

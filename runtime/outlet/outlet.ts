@@ -2,6 +2,7 @@ import type { Done, Limits } from '../backend.js'
 import type { Batch, Strip } from '../batch/batch.js'
 import type { Column } from '../column.js'
 import type { Frame } from '../frame/frame.js'
+import type { Call } from '../sink/call.js'
 
 /** Lends a sink the batch to fill, and carries filled rows to one target. */
 export interface Outlet {
@@ -20,6 +21,8 @@ export interface Outlet {
   flush(): Done
   /** After a flush, makes the rows readable in a target that otherwise is not until it is closed. */
   expose?(): void
+  /** Replaces `close` when another target of the sink has failed to open. */
+  abandon?(): Done
   close(): Done
 }
 
@@ -27,6 +30,8 @@ export interface Outlet {
 export interface Branch {
   readonly outlet: Outlet
   readonly limits?: Limits
+  /** Throws if the target would refuse a call for reasons of its own. */
+  check?(call: Call): void
   /** What `out()` returns, if not a handle. */
   result?(rowCount: number): unknown
   /** Reads what is stored, for a target that can be read. */

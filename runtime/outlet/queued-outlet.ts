@@ -2,8 +2,7 @@ import { layoutOf, type Strip } from '../batch/batch.js'
 import { heapFor, heapOf, PackedBatch } from '../batch/packed-batch.js'
 import type { Column } from '../column.js'
 import { OutputterError } from '../error.js'
-import { Delivery, type Opener, rowsOf } from './delivery.js'
-import type { Destination } from './inline-outlet.js'
+import { Delivery, type Destination, type Opener, rowsOf } from './delivery.js'
 import { Losses } from './losses.js'
 import { exiting, forget, type OpenOutlet, remember } from './open-outlets.js'
 import type { Outlet } from './outlet.js'
@@ -41,7 +40,7 @@ export class QueuedOutlet implements Outlet, OpenOutlet {
     private readonly destination: Destination,
   ) {
     this.location = destination.location
-    this.delivery = new Delivery(open, destination.label, this.losses.add)
+    this.delivery = new Delivery(open, destination, this.losses.add, () => this.drain())
     remember(this)
   }
 

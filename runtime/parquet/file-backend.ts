@@ -21,7 +21,7 @@ const CURE =
 /** Writes one Parquet file, which takes its name on closing. */
 export class ParquetFileBackend implements Backend {
   private readonly part: Part
-  private state: 'new' | 'open' | 'failed' = 'new'
+  private state: 'new' | 'open' | 'named' | 'failed' = 'new'
   private hasColumns = false
 
   constructor(private readonly plan: ParquetFilePlan) {
@@ -29,7 +29,12 @@ export class ParquetFileBackend implements Backend {
   }
 
   define(columns: readonly ColumnSpec[]): void {
-    const { path, mode } = this.plan
+    const { path, temporary, mode } = this.plan
+    // An exit handler has one more row for a file that was finished a moment ago.
+    if (this.state === 'named') {
+      renameSync(path, temporary)
+      this.state = 'open'
+    }
     if (this.state === 'new' && mode !== 'overwrite' && existsSync(path))
       throw fileExists(path, CURE)
     this.part.define(columns)
@@ -59,6 +64,10 @@ export class ParquetFileBackend implements Backend {
     }
   }
 
+  abandon(): void {
+    this.state = 'new'
+  }
+
   close(): void {
     const { path, temporary, mode } = this.plan
     if (this.state === 'failed') return
@@ -77,6 +86,7 @@ export class ParquetFileBackend implements Backend {
     }
     renameSync(temporary, path)
     this.part.discard()
+    this.state = 'named'
   }
 
   private failure(cause: unknown): OutputterError {

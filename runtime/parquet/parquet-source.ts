@@ -67,10 +67,17 @@ const PARSERS = {
   timestampFromNanoseconds: (count: bigint) => moment(count, 1_000_000n),
 }
 
-function parquetCell(column: Column, value: unknown, toJson: (value: unknown) => unknown): Cell {
+/** For what JSON lacks. An integer that a double would round becomes text. */
+function asJson(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  const own = this[key]
+  if (typeof own === 'bigint') return Number.isSafeInteger(Number(own)) ? Number(own) : String(own)
+  return own instanceof Uint8Array ? Array.from(own) : value
+}
+
+function parquetCell(column: Column, value: unknown): Cell {
   const { kind } = column
   if (value === null || value === undefined) return null
-  if (kind === 'json') return JSON.stringify(toJson(value))
+  if (kind === 'json') return JSON.stringify(value, asJson)
   if (typeof value === 'number' && kind === 'number') return value
   if (typeof value === 'bigint' && kind === 'integer')
     return Number.isSafeInteger(Number(value)) ? Number(value) : undefined
@@ -245,7 +252,7 @@ export class ParquetSource implements Source {
           for (let c = 0; c < columns.length; c++) {
             const [column, values] = [columns[c] as Column, data[c]]
             if (!values) continue
-            cells[c] = parquetCell(column, values[row], library.toJson)
+            cells[c] = parquetCell(column, values[row])
             if (cells[c] !== undefined) continue
             if (!column.inferred || column.kind === 'string')
               throw wrongKind(quoted(part.path), column, values[row])

@@ -119,7 +119,7 @@ export function csvCell(
   { keepsNA, decimalComma, mayGroup }: FieldHabits,
 ): Cell {
   if (!isText && (text === '' || (MISSING.test(text) && !(keepsNA && text === 'NA')))) return null
-  const isWord = column.kind === 'string' || column.kind === 'binary'
+  const isWord = column.kind === 'string' || column.kind === 'binary' || column.kind === 'unknown'
   if (text === '' && !isWord) return null
   const isNumber = column.kind === 'number' || column.kind === 'integer'
   if (mayGroup && isNumber && text.includes('.')) return undefined

@@ -3,7 +3,9 @@ import type { Strip } from '../batch/batch.js'
 import type { Column } from '../column.js'
 import type { Branch, Outlet } from '../outlet/outlet.js'
 import type { Options } from '../types.js'
-import { type ColumnSet, checkCall, columnSet, withinLimits } from './call.js'
+import { type Call, type ColumnSet, checkCall, columnSet, withinLimits } from './call.js'
+
+type Values = readonly (readonly [name: string, value: unknown])[]
 
 /** What a sink shares with those made from it by `with`: the columns and the open targets. */
 export class Channel {
@@ -19,13 +21,20 @@ export class Channel {
     this.direct = branches.length === 1 && !outlet.batch.layout.ordered ? outlet : undefined
   }
 
-  /** Checks a call and puts its rows in every batch, or throws and changes nothing. */
-  add(values: readonly (readonly [string, unknown])[]): number {
+  /** Gives a call's strips for each branch, or throws. Either way it changes nothing. */
+  check(values: Values): { call: Call; strips: (readonly Strip[])[] } {
     const { recycle = 'divisors', nonFinite } = this.options
     const call = checkCall(this.set, values, recycle)
     const strips = this.branches.map(({ limits = {} }) =>
       withinLimits(call, limits, nonFinite === 'null'),
     )
+    for (const branch of this.branches) branch.check?.(call)
+    return { call, strips }
+  }
+
+  /** Puts a call's rows in every batch, or throws and changes nothing. */
+  add(values: Values): number {
+    const { call, strips } = this.check(values)
     if (call.columns !== this.set.columns) this.define(call.columns)
     for (const [index, { outlet }] of this.branches.entries()) {
       pour(outlet, strips[index] as Strip[], call.rowCount)

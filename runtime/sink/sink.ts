@@ -15,6 +15,11 @@ export function isSink(value: unknown): value is Output {
   return typeof value === 'function' && IS_SINK in value
 }
 
+/** Throws if a sink would refuse a row, and writes nothing. */
+export function checkRow(sink: Output, row: unknown): void {
+  ;(sink as unknown as Record<symbol, Pick<SinkState, 'check'>>)[IS_SINK]?.check(row)
+}
+
 /** The state behind one callable sink. */
 class SinkState {
   rowCount = 0
@@ -48,9 +53,14 @@ class SinkState {
     }
     const values = this.valuesOf(row)
     if (values.length === 0) return
-    for (const [name, { value }] of this.statics) values.push([name, cell(value)])
     this.count(channel.add(values))
     channel.onEach((each) => each.publish())
+  }
+
+  check(row: unknown): void {
+    this.checkOpen()
+    const values = this.valuesOf(row)
+    if (values.length > 0) this.channel.check(values)
   }
 
   result(): unknown {
@@ -109,7 +119,7 @@ class SinkState {
       : schemalessRow(set, this.statics)
   }
 
-  /** The values that a call gives, in its order. */
+  /** The values that a call gives, in its order, and then the statics if it gives any. */
   private valuesOf(row: unknown): [string, unknown][] {
     if (!isRecord(row)) {
       const cure = Array.isArray(row) ? ' Call once a row, or give each column a vector.' : ''
@@ -133,6 +143,8 @@ class SinkState {
       if (this.statics.has(name)) throw staticRepeated(name)
       values.push([name, value])
     }
+    if (values.length > 0)
+      for (const [name, { value }] of this.statics) values.push([name, cell(value)])
     return values
   }
 }
@@ -143,7 +155,7 @@ function callable(state: SinkState): Output {
     return arguments.length === 0 ? state.result() : state.write(row)
   }
   return Object.assign(out, {
-    [IS_SINK]: true,
+    [IS_SINK]: { check: (row: unknown) => state.check(row) },
     with: (statics: unknown) => state.with(statics),
     flush: () => state.flush(),
     close: () => state.close(),

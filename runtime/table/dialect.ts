@@ -63,6 +63,8 @@ export interface Dialect {
   nameFault(name: string): string | undefined
   /** Undefined if there is no such table. */
   describe(session: Session, table: TableName): Steps<StoredColumn[] | undefined>
+  /** Why rows cannot be added safely to a table that exists. */
+  tableFault?(session: Session, table: TableName): Steps<string | undefined>
   tableNames(session: Session): Steps<string[]>
   /** The type of a column with no schema, and the statements that record its kind where the type does not. */
   inferredType(table: string, column: ColumnSpec): { type: string; after: string[] }

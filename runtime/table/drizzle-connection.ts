@@ -1,5 +1,6 @@
 import type { PackedBatch } from '../batch/packed-batch.js'
 import { OutputterError } from '../error.js'
+import { ownWork } from '../outlet/own-work.js'
 import { drive, type Steps } from '../steps.js'
 import { load } from '../system.js'
 import type { Connection, Insertion, Session } from './connection.js'
@@ -12,11 +13,22 @@ const INSERT_SIZE = 256 * 1024
 
 /** The part of a drizzle database or transaction that is used here. */
 export interface DrizzleDatabase {
+  readonly $client?: object
   execute?(query: unknown): PromiseLike<unknown>
   all?(query: unknown): unknown
   run?(query: unknown): unknown
   transaction<T>(work: (transaction: DrizzleDatabase) => Promise<T>): Promise<T>
 }
+
+/** The same for two drizzle databases on one driver. A transaction is one of its own. */
+export const clientOf = (database: DrizzleDatabase): object => database.$client ?? database
+
+/** A pg client or a mysql2 connection. Pools, and the other drivers, give a transaction a session of its own. */
+function isOneConnection({ $client = {} }: DrizzleDatabase): boolean {
+  return 'connect' in $client && !('totalCount' in $client || 'getConnection' in $client)
+}
+
+const turns = new WeakMap<object, Promise<unknown>>()
 
 /**
  * A caller's drizzle database on an asynchronous driver. Rows go in single statements, which need no
@@ -29,16 +41,74 @@ export class DrizzleConnection implements Connection {
   constructor(
     private readonly database: DrizzleDatabase,
     readonly dialect: Dialect,
-    readonly isCallersTransaction = false,
   ) {}
 
-  async query(sql: string): Promise<unknown[][]> {
+  query(sql: string): Promise<unknown[][]> {
+    return this.inTurn(() => this.run(this.database, sql))
+  }
+
+  async each(sql: string, visit: (row: unknown[]) => void): Promise<void> {
+    for (const row of await this.query(sql)) visit(row)
+  }
+
+  exclusive<T>(work: (session: Session) => Steps<T>): Promise<T> {
     const { database, dialect } = this
-    if (
-      this.isCallersTransaction &&
-      !dialect.hasTransactionalDdl &&
-      /^(?:CREATE|ALTER)\b/m.test(sql)
-    ) {
+    const locked = async (on: DrizzleDatabase, how: Partial<Session> = {}): Promise<T> => {
+      const query = (sql: string): Promise<unknown[][]> =>
+        this.run(on, sql, how.isCallersTransaction)
+      return drive(LOCKED[dialect.name]({ dialect, query, ...how }, work))
+    }
+    return this.inTurn(async () => {
+      if (!(await this.isInTransaction()))
+        return isOneConnection(database)
+          ? locked(database, { isShared: true })
+          : database.transaction((transaction) => locked(transaction))
+      await this.run(database, 'SAVEPOINT outputter_open')
+      try {
+        return await locked(database, { isCallersTransaction: true })
+      } catch (error) {
+        await this.run(database, 'ROLLBACK TO SAVEPOINT outputter_open')
+        throw error
+      } finally {
+        await this.run(database, 'RELEASE SAVEPOINT outputter_open')
+      }
+    })
+  }
+
+  async insert(
+    insertion: Insertion,
+    batch: PackedBatch,
+    from: number,
+    to: number,
+  ): Promise<number> {
+    const { sql, count } = insertSql(this.dialect, insertion, batch, from, to, INSERT_SIZE)
+    await this.query(sql)
+    return count
+  }
+
+  close(): void {}
+
+  /** Sinks take turns, or one's statement would fall into another's transaction, or find it locked. */
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const client = clientOf(this.database)
+    const result = Promise.resolve(turns.get(client)).then(() => ownWork.run(work))
+    turns.set(
+      client,
+      result.then(
+        () => {},
+        () => {},
+      ),
+    )
+    return result
+  }
+
+  private async run(
+    database: DrizzleDatabase,
+    sql: string,
+    isCallersTransaction = false,
+  ): Promise<unknown[][]> {
+    const { dialect } = this
+    if (isCallersTransaction && !dialect.hasTransactionalDdl && /^(?:CREATE|ALTER)\b/m.test(sql)) {
       throw new OutputterError(
         'TARGET_MISMATCH',
         'The table must be created or changed, which in MySQL would commit your open transaction. Open a sink outside the transaction first.',
@@ -57,47 +127,12 @@ export class DrizzleConnection implements Connection {
     }
   }
 
-  async each(sql: string, visit: (row: unknown[]) => void): Promise<void> {
-    for (const row of await this.query(sql)) visit(row)
-  }
-
-  async exclusive<T>(work: (session: Session) => Steps<T>): Promise<T> {
-    const locked = async (database: DrizzleDatabase, isCallers: boolean): Promise<T> =>
-      drive(
-        LOCKED[this.dialect.name](new DrizzleConnection(database, this.dialect, isCallers), work),
-      )
-    if (!(await this.isInTransaction()))
-      return this.database.transaction((transaction) => locked(transaction, false))
-    await this.query('SAVEPOINT outputter_open')
-    try {
-      return await locked(this.database, true)
-    } catch (error) {
-      await this.query('ROLLBACK TO SAVEPOINT outputter_open')
-      throw error
-    } finally {
-      await this.query('RELEASE SAVEPOINT outputter_open')
-    }
-  }
-
-  async insert(
-    insertion: Insertion,
-    batch: PackedBatch,
-    from: number,
-    to: number,
-  ): Promise<number> {
-    const { sql, count } = insertSql(this.dialect, insertion, batch, from, to, INSERT_SIZE)
-    await this.query(sql)
-    return count
-  }
-
-  close(): void {}
-
   /** A server keeps a savepoint only inside a transaction, also one that drizzle did not begin. */
   private async isInTransaction(): Promise<boolean> {
     if (!this.database.execute) return false
     try {
-      await this.query('SAVEPOINT outputter_probe')
-      await this.query('RELEASE SAVEPOINT outputter_probe')
+      await this.run(this.database, 'SAVEPOINT outputter_probe')
+      await this.run(this.database, 'RELEASE SAVEPOINT outputter_probe')
       return true
     } catch {
       return false

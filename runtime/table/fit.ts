@@ -37,6 +37,8 @@ export function* fitTable(
 ): Steps<Field[]> {
   const { dialect } = connection
   let table = yield* describeTable(connection, plan)
+  const fault = table && dialect.tableFault && (yield* dialect.tableFault(connection, plan))
+  if (fault) throw mismatch(plan, fault)
   if (columns.length === 0) return []
   if ((yield* changes(connection, plan, table, columns)).length > 0) {
     table = yield* wait(

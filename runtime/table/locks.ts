@@ -8,14 +8,20 @@ const MYSQL_WAIT_SECONDS = 3600
 
 type Locked = <T>(session: Session, work: (session: Session) => Steps<T>) => Steps<T>
 
-/** Runs work inside a transaction while no other sink changes a table's shape. */
+/** Runs work, inside a transaction unless the session is shared, while no other sink changes a table's shape. */
 export const LOCKED: Record<DialectName, Locked> = {
   // The transaction already holds the write lock.
   sqlite: (session, work) => work(session),
 
   *postgres(session, work) {
-    yield* wait(session.query("SELECT pg_advisory_xact_lock(hashtext('outputter-gen'))::text"))
-    return yield* work(session)
+    const call = (name: string): Steps<unknown> =>
+      wait(session.query(`SELECT pg_advisory_${name}(hashtext('outputter-gen'))::text`))
+    yield* call(session.isShared ? 'lock' : 'xact_lock')
+    try {
+      return yield* work(session)
+    } finally {
+      if (session.isShared) yield* call('unlock')
+    }
   },
 
   *mysql(session, work) {
@@ -29,7 +35,7 @@ export const LOCKED: Record<DialectName, Locked> = {
       )
     try {
       // From here on each statement commits, so that whoever gets the lock next sees its work.
-      if (!session.isCallersTransaction) yield* wait(session.query('COMMIT'))
+      if (!session.isCallersTransaction && !session.isShared) yield* wait(session.query('COMMIT'))
       return yield* work(session)
     } finally {
       yield* wait(session.query(`SELECT RELEASE_LOCK(${MYSQL_LOCK})`))

@@ -129,7 +129,7 @@ export class ServerConnection implements Connection {
   private async openReceipts(): Promise<boolean> {
     try {
       if (!(await drive(this.dialect.describe(this, { name: RECEIPTS })))) {
-        const create = `CREATE TABLE IF NOT EXISTS ${RECEIPTS} (writer char(36) PRIMARY KEY, batch bigint NOT NULL)`
+        const create = `CREATE TABLE IF NOT EXISTS ${RECEIPTS} (writer char(36) PRIMARY KEY, batch bigint NOT NULL)${this.dialect.tableOptions}`
         await this.exclusive((session) => wait(session.query(create)))
       }
       await this.query(this.receipt(0, '0'))

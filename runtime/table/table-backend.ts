@@ -3,7 +3,9 @@ import type { Batch } from '../batch/batch.js'
 import type { PackedBatch } from '../batch/packed-batch.js'
 import type { ColumnSpec } from '../column.js'
 import { asOutputterError, OutputterError, printable, quoted } from '../error.js'
+import type { Neighbour } from '../outlet/neighbours.js'
 import { drive, type Steps, wait } from '../steps.js'
+import { codeOf } from '../system.js'
 import { type Connection, type Insertion, RowFault } from './connection.js'
 import { checkNames, sqlNameOf, tableSql } from './dialect.js'
 import { fitTable, matchColumn } from './fit.js'
@@ -11,6 +13,9 @@ import { checkIntegral } from './insert-sql.js'
 import { describeTable } from './ledger.js'
 import { migrateOnOpen } from './migrate.js'
 import type { TablePlan } from './table-plan.js'
+
+/** Each engine's code for a row whose foreign key refers to nothing. */
+const LACKS_PARENT = /^(?:SQLITE_CONSTRAINT(?:_FOREIGNKEY)?|23503|ER_NO_REFERENCED_ROW(?:_2)?)$/
 
 /** Stores batches in a table, through any driver. */
 export class TableBackend implements Backend {
@@ -29,8 +34,8 @@ export class TableBackend implements Backend {
     return drive(this.defining(columns))
   }
 
-  write(batch: Batch, from: number, to: number): Done {
-    return drive(this.writing(batch as PackedBatch, from, to))
+  write(batch: Batch, from: number, to: number, neighbour?: Neighbour): Done {
+    return drive(this.writing(batch as PackedBatch, from, to, neighbour))
   }
 
   close(): Done {
@@ -82,7 +87,7 @@ export class TableBackend implements Backend {
   }
 
   /** Halves what it tries after a refusal, until it has the bad row alone, and doubles after a success. */
-  private *writing(batch: PackedBatch, from: number, to: number): Steps {
+  private *writing(batch: PackedBatch, from: number, to: number, neighbour?: Neighbour): Steps {
     const connection = this.connection as Connection
     const { name } = this.plan
     const { fields } = this.insertion
@@ -92,6 +97,8 @@ export class TableBackend implements Backend {
         ? { ...this.insertion, fields: fields.slice(0, batch.columns.length) }
         : this.insertion
     const missing: number[] = []
+    // A parent's sink is usually opened first. Draining the later ones too could overtake our own rows.
+    const sides: ('earlier' | 'later')[] = ['earlier', 'later']
     let refusal: Error | undefined
     for (let row = from, size = to - from; row < to; ) {
       const end = Math.min(row + size, to)
@@ -100,6 +107,11 @@ export class TableBackend implements Backend {
         row += yield* wait(connection.insert(insertion, batch, row, end))
         size = Math.min(2 * size, to)
       } catch (cause) {
+        const side = neighbour && LACKS_PARENT.test(codeOf(cause) ?? '') && sides.shift()
+        if (side) {
+          yield* neighbour.letThrough(side)
+          continue
+        }
         if (!(cause instanceof RowFault) && !connection.dialect.isRowError(cause)) {
           if (row === from && !refusal) throw cause
           for (; row < to; row++) missing.push(row)

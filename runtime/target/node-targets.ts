@@ -16,7 +16,7 @@ import type { OptionName } from '../sink/options.js'
 import { StreamOutlet } from '../stream/stream-outlet.js'
 import { unless } from '../system.js'
 import { DIALECTS } from '../table/dialects.js'
-import { DrizzleConnection, type DrizzleDatabase } from '../table/drizzle-connection.js'
+import { clientOf, DrizzleConnection, type DrizzleDatabase } from '../table/drizzle-connection.js'
 import { CallerSqliteBackend } from '../table/sqlite/caller-backend.js'
 import { SqliteConnection, type SqliteDatabase } from '../table/sqlite/connection.js'
 import { TableBackend } from '../table/table-backend.js'
@@ -41,6 +41,9 @@ const TABLE_OPTIONS: readonly OptionName[] = ['table', 'migrate', 'resume']
 const BATCH_CELLS: Partial<Record<DialectName, number>> = { postgres: 160_000 }
 
 export const nodeTarget: Recogniser = (target, options) => {
+  // Redirected to a file, these would pass for files of our own, to lock, read and replace.
+  if (target === '/dev/stdout') return streamTarget(process.stdout, options)
+  if (target === '/dev/stderr') return streamTarget(process.stderr, options)
   if (typeof target === 'string' || target instanceof URL) {
     try {
       return placeTarget(placeOf(target, options.format))
@@ -94,7 +97,7 @@ function callerSqlite(database: SqliteDatabase): Recognised {
       const plan = tablePlan('sqlite', setting, false)
       const backend = new CallerSqliteBackend(database, plan)
       return {
-        outlet: new InlineOutlet(() => backend, { label }),
+        outlet: new InlineOutlet(() => backend, { label, database }),
         limits: DIALECTS.sqlite.limits,
         collect: (columns) =>
           frameOf(
@@ -122,7 +125,10 @@ function callerDrizzle(database: DrizzleDatabase, name: DialectName): Recognised
       const plan = tablePlan(name, setting, false)
       const connection = new DrizzleConnection(database, dialect)
       return {
-        outlet: new QueuedOutlet(() => new TableBackend(() => connection, plan), { label }),
+        outlet: new QueuedOutlet(() => new TableBackend(() => connection, plan), {
+          label,
+          database: clientOf(database),
+        }),
         limits: dialect.limits,
         collect: (columns) =>
           frameOf(new TableSource(() => connection, label, plan, columns, true), label),
@@ -140,12 +146,14 @@ function placeTarget(place: Place): Recognised {
   ): Recognised => ({
     noun,
     honours: [...honours, 'thread'],
+    opensLast: honours.includes('mode') && type !== 'parquet',
     open: (setting) => openOwned(place, describe(setting), setting),
   })
   if (isTable(type)) {
     return owned('a table', TABLE_OPTIONS, (setting) => ({
       location,
       label,
+      database: location,
       backend: type,
       plan: tablePlan(type, setting, true),
       ...(BATCH_CELLS[type] && { batchCells: BATCH_CELLS[type] }),

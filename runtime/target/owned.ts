@@ -2,8 +2,7 @@ import type { Backend } from '../backend.js'
 import type { DialectName } from '../definition.js'
 import { deviceBackend } from '../file/device-backend.js'
 import { TextFileBackend, type TextFilePlan } from '../file/text-file-backend.js'
-import type { Opener } from '../outlet/delivery.js'
-import type { Destination } from '../outlet/inline-outlet.js'
+import type { Destination, Opener } from '../outlet/delivery.js'
 import { DatasetBackend, type DatasetPlan } from '../parquet/dataset-backend.js'
 import { ParquetFileBackend, type ParquetFilePlan } from '../parquet/file-backend.js'
 import { connect } from '../table/connect.js'
@@ -22,6 +21,7 @@ export type OwnedTarget = Destination & {
   )
 
 export function openerOf(target: OwnedTarget): Opener {
+  let parquet: ParquetFileBackend | undefined
   return (again): Backend => {
     // What was stored a moment ago must be neither overwritten nor resumed over.
     const later = again ? { mode: undefined, resume: undefined } : {}
@@ -31,7 +31,9 @@ export function openerOf(target: OwnedTarget): Opener {
       case 'device':
         return deviceBackend(target.plan)
       case 'parquet':
-        return new ParquetFileBackend({ ...target.plan, ...later })
+        // Only the backend that wrote a file can add to it.
+        parquet ??= new ParquetFileBackend(target.plan)
+        return parquet
       case 'dataset':
         return new DatasetBackend(target.plan)
       default: {

@@ -23,6 +23,8 @@ export interface Recognised {
   readonly honours: readonly OptionName[]
   /** The rows that a frame starts with. */
   readonly start?: Frame<object> | readonly unknown[]
+  /** Opening it may remove what is stored, so it waits until the sink's other targets have opened. */
+  readonly opensLast?: boolean
   open(setting: Setting): Branch
 }
 
@@ -49,7 +51,10 @@ export const memoryTarget: Recogniser = (target) => {
     return {
       noun: 'another sink',
       honours: [],
-      open: () => ({ outlet: new SinkOutlet(target), result }),
+      open() {
+        const outlet = new SinkOutlet(target)
+        return { outlet, result, check: (call) => outlet.check(call) }
+      },
     }
   }
   if (typeof target !== 'function') return undefined

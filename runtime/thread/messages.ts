@@ -6,7 +6,7 @@ import type { RingPlan } from './ring.js'
 export type Request =
   | { readonly action: 'open'; readonly target: OwnedTarget }
   | { readonly action: 'define' | 'resize'; readonly ring: RingPlan }
-  | { readonly action: 'flush' | 'expose' | 'finish' | 'close' }
+  | { readonly action: 'flush' | 'expose' | 'finish' | 'abandon' | 'close' }
 
 /** A request, or without one just word that the sink has a full batch. */
 export interface Message {

@@ -21,6 +21,8 @@ export class ThreadOutlet implements Outlet, OpenOutlet {
   private ring!: Ring
   private turn = 0
   private countWord = 0
+  /** Where the ring stood at the last drain. */
+  private drained = ''
 
   constructor(
     private readonly thread: WriterThread,
@@ -60,6 +62,10 @@ export class ThreadOutlet implements Outlet, OpenOutlet {
   }
 
   drain(): void {
+    // Each new sink drains the others on its path, of which a sweep may have left thousands open.
+    const position = `${this.turn} ${this.batch.length}`
+    if (position === this.drained && this.ring.get(TROUBLE) === 0 && !this.thread.isDead()) return
+    this.drained = position
     this.ask({ action: 'flush' })
   }
 
@@ -79,6 +85,11 @@ export class ThreadOutlet implements Outlet, OpenOutlet {
   finish(): void {
     this.ask({ action: 'finish' })
     this.losses.raiseUntold()
+  }
+
+  abandon(): void {
+    this.ask({ action: 'abandon' })
+    this.close()
   }
 
   close(): void {
@@ -114,6 +125,7 @@ export class ThreadOutlet implements Outlet, OpenOutlet {
 
   private use(ring: Ring): void {
     this.ring = ring
+    this.drained = ''
     this.turn = ring.get(SEALED)
     this.countWord = ring.countWord(this.turn)
     this.batch = ring.batch(this.turn)

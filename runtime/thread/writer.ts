@@ -19,10 +19,13 @@ class Reader {
   private isTicking = false
 
   constructor(target: OwnedTarget) {
-    this.delivery = new Delivery(openerOf(target), target.label, (loss) => {
+    const report = (loss: Loss): void => {
       this.losses.push(loss)
       this.ring?.set(TROUBLE, 1)
-    })
+    }
+    this.delivery = new Delivery(openerOf(target), target, report, () =>
+      this.inTurn(() => this.drain(true)),
+    )
   }
 
   /** A sink's work is done in order, while other sinks' work goes on between its waits. */

@@ -11,7 +11,7 @@ import {
 import { isRetyped } from '../../generator/plan/widening.js'
 import { tableSql } from '../../runtime/table/dialect.js'
 import { createLedger } from '../../runtime/table/ledger.js'
-import { mysql } from '../../runtime/table/mysql/dialect.js'
+import { isTable, mysql } from '../../runtime/table/mysql/dialect.js'
 import { CHECK } from '../../runtime/table/mysql/resumable.js'
 import {
   bracketed,
@@ -135,7 +135,7 @@ function checks({ before, after, columns }: TableChange, entry: Entry): string[]
     'PRIMARY',
     ...[...before.constraints, ...before.indexes].map(({ name }) => name),
   ].map(text)
-  const theirs = `EXISTS (SELECT 1 FROM information_schema.statistics WHERE table_schema = ${after.namespace ? text(after.namespace) : 'DATABASE()'} AND table_name = ${text(after.name)} AND column_name IN (${replaced.join(', ')}) AND index_name NOT IN (${ours.join(', ')}))`
+  const theirs = `EXISTS (SELECT 1 FROM information_schema.statistics WHERE ${isTable(after)} AND column_name IN (${replaced.join(', ')}) AND index_name NOT IN (${ours.join(', ')}))`
   return [
     ...failIf(`NOT ${isRecorded(mysql, entry, entry.previous)}`, OUT_OF_TURN),
     // Running these twice would not fail by itself, but swap or convert the values again.

@@ -126,6 +126,19 @@ test('formulas are guarded in text and headings, never in numbers, and come back
   assert.deepEqual((await readOutput(raw)).column('a'), ['=1', "'=1"])
 })
 
+test('the formula guard is switched on a file only if no stored text would read differently', async () => {
+  const [guarded, raw] = [{}, { escapeFormulas: false }]
+  const path = scratchFile('rows.csv')
+  write(makeOutput, path, raw, { a: '=1' })
+  write(makeOutput, path, guarded, { a: "it's -2" })
+  write(makeOutput, path, guarded, { a: '-3' })
+  throws(() => makeOutput(path, raw), 'TARGET_MISMATCH', /escapeFormulas: true/)
+  assert.deepEqual((await readOutput(path)).column('a'), ['=1', "it's -2", '-3'])
+  const other = scratchFile('rows.csv')
+  write(makeOutput, other, raw, { a: "'=1" })
+  throws(() => makeOutput(other), 'TARGET_MISMATCH', /escapeFormulas: false/)
+})
+
 for (const [name, whole, torn] of [
   ['rows.csv', 'a,b\n1,x\n', '2'],
   ['rows.jsonl', '{"a":1,"b":"x"}\n', '{"a":2,"b":"y'],

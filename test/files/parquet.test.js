@@ -203,4 +203,28 @@ test('parts roll by age, and a kill leaves nothing that breaks a glob', async ()
   assert.equal((await readOutput(folder)).rowCount, 1)
 })
 
+test('rows from exit handlers reach a file that exit has finished', async () => {
+  for (const options of ['{}', "{ thread: false, mode: 'overwrite' }"]) {
+    const path = scratchFile('rows.parquet')
+    const { status, stderr } = await runScript(`const out = makeOutput(${code(path)}, ${options})
+      out({ n: 1 })
+      process.on('exit', () => { out({ n: 2 }); out({ n: 3, last: true }); out.close() })`)
+    assert.equal(status, 0, stderr)
+    assert.deepEqual((await readOutput(path)).toColumns(), {
+      n: [1, 2, 3],
+      last: [null, null, true],
+    })
+  }
+})
+
+test('a column that is a number in one part and a bigint in another loses no digit', async () => {
+  const path = `${scratch()}/rows/`
+  for (const a of [0.5, 2n ** 62n + 1n]) {
+    const out = makeOutput(path)
+    out({ a })
+    out.close()
+  }
+  assert.deepEqual((await readOutput(path)).column('a'), [0.5, '4611686018427387905'])
+})
+
 test.run()

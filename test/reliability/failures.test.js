@@ -126,4 +126,14 @@ test("a stream's error reaches flush, and a slow stream is waited for", async ()
   assert.equal(text, '1\n2\n3\n')
 })
 
+test('/dev/stdout is the stream, also when it leads to a file or a closed pipe', async () => {
+  const script = scriptFile(`console.log('before')
+    const out = makeOutput('/dev/stdout', { format: 'csv' })
+    for (let n = 0; n < process.argv[2]; n++) out({ n })
+    console.log('after')`)
+  const line = '$NODE "$1" 2 > "$2"; cat "$2"; $NODE "$1" 1000000 | head -n 1'
+  const { stdout, stderr } = await shell(line, [script, scratchFile('out.txt')])
+  assert.deepEqual([stdout, stderr], ['before\nn\n0\n1\nafter\nbefore\n', ''])
+})
+
 test.run()

@@ -49,6 +49,19 @@ for (const [name, kind] of Object.entries(TARGETS).filter(
   }
 }
 
+test('a null static is not empty text', async () => {
+  for (const name of ['a.csv', 'a.jsonl', 'a.db']) {
+    const path = scratchFile(name)
+    const first = schemaless.makeOutput(path)
+    first({ step: 2, run: ['', null] })
+    first.close()
+    schemaless
+      .makeOutput(path, { statics: { run: null }, resume: { column: 'step', from: 2 } })
+      .close()
+    assert.deepEqual((await schemaless.readOutput(path)).column('run'), [''])
+  }
+})
+
 test('resume on a new target does nothing, and a wrong one is refused', async () => {
   const resume = { column: 'step', from: 5 }
   for (const name of ['a.csv', 'a.jsonl', 'a.db']) {

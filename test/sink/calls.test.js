@@ -1,6 +1,7 @@
 // What is the frame's own, and the parts of a call that no target changes.
 import assert from 'node:assert/strict'
-import { readFileSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { PassThrough } from 'node:stream'
 import { inspect } from 'node:util'
 import fc from 'fast-check'
@@ -178,6 +179,35 @@ test('a call that one branch of a tee refuses reaches none', () => {
   throws(() => out({ a: Number.NaN, b: 2 }), 'BAD_VALUE', /SQLite/)
   assert.deepEqual(out().toRows(), [{ a: 1 }])
   out.close()
+})
+
+test('a call that a sink inside a tee would refuse half way reaches no branch', async () => {
+  const inner = makeOutput(scratchFile('runs.db'), { statics: { run: 1 } })
+  const out = makeOutput(tee(null, inner))
+  throws(() => out({ a: [1, Number.NaN, 3] }), 'BAD_VALUE', /SQLite.*position 1/)
+  throws(() => out({ run: 2 }), 'STATIC_REPEATED')
+  out({ a: [4, 5], list: cell([1]) })
+  assert.deepEqual(out().column('a'), [4, 5])
+  assert.deepEqual(
+    (await inner().collect()).toRows(),
+    [4, 5].map((a) => ({ a, list: [1], run: 1 })),
+  )
+  out.close()
+})
+
+test('a tee with a target that does not open leaves the others as they were', async () => {
+  for (const thread of [true, false]) {
+    const kept = [scratchFile('kept.parquet'), scratchFile('kept.csv')]
+    const first = sir.makeOutput(tee(...kept))
+    first({ step: 0, agent: 1 })
+    first.close()
+    const [fresh, other] = [scratchFile('fresh.parquet'), makeOutput()]
+    const targets = tee(...kept, fresh, other, scratchFile('bad.db', 'not a database, but text'))
+    throws(() => sir.makeOutput(targets, { mode: 'overwrite', thread }), 'WRITE_FAILED')
+    for (const path of kept) assert.equal((await readOutput(path)).rowCount, 1)
+    assert.deepEqual(readdirSync(dirname(fresh)), [])
+    other({ still: 'open' })
+  }
 })
 
 test('wrong options and targets are named', () => {

@@ -93,6 +93,29 @@ for (const engine of ['postgres', 'mysql']) {
     throws(() => makeOutput(url), 'CONNECTION_FAILED', /ECONNREFUSED/)
   })
 
+  check("making a table on the caller's connection commits nothing of theirs", async (database) => {
+    const db = await drizzleOn(engine, database)
+    const sent = []
+    const { query } = database.client
+    database.client.query = (given, ...rest) => {
+      sent.push(given.text ?? given.sql ?? given)
+      return query.call(database.client, given, ...rest)
+    }
+    for (const out of [sir.makeOutput(db), makeOutput(db)]) {
+      out({ step: 0, agent: 1 })
+      await out.close()
+    }
+    assert.equal(sent.filter((text) => /(?<!SHOW )CREATE TABLE ["`]/.test(text)).length, 2)
+    assert.deepEqual(
+      sent.filter((text) => /^(?:begin|commit|rollback)$/i.test(text)),
+      [],
+    )
+    // Its lock is free again.
+    const other = makeOutput(database.url, { table: 'other' })
+    other({ n: 1 })
+    other.close()
+  })
+
   check("rows join the caller's transaction", async (database) => {
     const db = await drizzleOn(engine, database)
     await sir.makeOutput(db).close()
@@ -130,6 +153,23 @@ on(test, 'postgres')(
     }),
 )
 
+on(test, 'postgres')(
+  'postgres: a column that is widened under an open sink gets the same values',
+  () =>
+    withDatabase('postgres', async ({ url, query }) => {
+      const out = sir.makeOutput(url)
+      out({ step: 0, agent: 1 })
+      out.flush()
+      await query('ALTER TABLE sir ALTER agent TYPE double precision')
+      out({ step: 0, agent: 2 })
+      out.close()
+      assert.deepEqual(await query('SELECT agent FROM sir ORDER BY 1'), [
+        { agent: 1 },
+        { agent: 2 },
+      ])
+    }),
+)
+
 on(test, 'mysql')('mysql: text that is too long for its column is refused, not cut', () =>
   withDatabase('mysql', async ({ url, query }) => {
     await query('CREATE TABLE output (note varchar(3))')
@@ -137,6 +177,13 @@ on(test, 'mysql')('mysql: text that is too long for its column is refused, not c
     out({ note: ['abc', 'abcd'] })
     assert.deepEqual(throws(() => out.close(), 'ROW_REJECTED').rows, [{ note: 'abcd' }])
     assert.deepEqual(await query('SELECT * FROM output'), [{ note: 'abc' }])
+  }),
+)
+
+on(test, 'mysql')('mysql: a table that cannot roll back is refused', () =>
+  withDatabase('mysql', async ({ url, query }) => {
+    await query('CREATE TABLE output (x double) ENGINE=MyISAM')
+    throws(() => makeOutput(url), 'TARGET_MISMATCH', /MyISAM.*InnoDB/)
   }),
 )
 

@@ -9,6 +9,7 @@ import {
   KIND_COMMENT,
   type StoredColumn,
   sqlNameOf,
+  type TableName,
   tableSql,
 } from '../dialect.js'
 
@@ -42,6 +43,10 @@ export function storedText(value: string): string {
     ? `CONVERT(x'${hex(value)}' USING utf8mb4)`
     : usual
 }
+
+/** The condition for a table's rows in `information_schema`. */
+export const isTable = ({ name, namespace }: TableName): string =>
+  `table_schema = ${namespace ? text(namespace) : 'DATABASE()'} AND table_name = ${text(name)}`
 
 function literal(column: ColumnSpec, cell: NonNullable<Cell>): string {
   if (typeof cell === 'object') return `x'${hex(cell)}'`
@@ -78,7 +83,7 @@ export const mysql: Dialect = {
   hasTransactionalDdl: false,
   hasDefaultKeyword: true,
   types: TYPES,
-  tableOptions: ' DEFAULT CHARSET=utf8mb4',
+  tableOptions: ' ENGINE=InnoDB DEFAULT CHARSET=utf8mb4',
   quote,
   text,
   literal,
@@ -101,10 +106,9 @@ export const mysql: Dialect = {
   },
 
   *describe(session, table) {
-    const schema = table.namespace ? text(table.namespace) : 'DATABASE()'
     const rows = yield* wait(
       session.query(
-        `SELECT column_name AS a, column_type AS b, is_nullable AS c, column_default AS d, extra AS e, column_comment AS f FROM information_schema.columns WHERE table_schema = ${schema} AND table_name = ${text(table.name)} ORDER BY ordinal_position`,
+        `SELECT column_name AS a, column_type AS b, is_nullable AS c, column_default AS d, extra AS e, column_comment AS f FROM information_schema.columns WHERE ${isTable(table)} ORDER BY ordinal_position`,
       ),
     )
     if (rows.length === 0) return undefined
@@ -128,6 +132,18 @@ export const mysql: Dialect = {
           /auto_increment|generated/i.test(String(extra)),
       }
     })
+  },
+
+  *tableFault(session, table) {
+    const [row] = yield* wait(
+      session.query(
+        `SELECT engine AS a FROM information_schema.tables WHERE ${isTable(table)} AND engine IN (SELECT engine FROM information_schema.engines WHERE transactions = 'NO')`,
+      ),
+    )
+    return (
+      row &&
+      `its engine, ${row[0]}, cannot undo a failed insert, so rows could be doubled. InnoDB can`
+    )
   },
 
   *tableNames(session) {

@@ -52,10 +52,11 @@ export function encodeCopy(
   from: number,
   to: number,
   writer: ByteWriter,
+  mayBeBinary: boolean,
 ): 'binary' | 'text' {
   const ways = fields.map(binaryWay)
   writer.length = 0
-  if (ways.includes(undefined)) {
+  if (!mayBeBinary || ways.includes(undefined)) {
     for (let row = from; row < to; row++)
       writer.text(`${fields.map((field) => textField(field, batch, row)).join('\t')}\n`)
     return 'text'

@@ -3,6 +3,7 @@ import type pg from 'pg'
 import type copyStreams from 'pg-copy-streams'
 import { ByteWriter } from '../../format/byte-writer.js'
 import { codeOf, load } from '../../system.js'
+import type { Insertion } from '../connection.js'
 import { columnList, insertSql, runFrom } from '../insert-sql.js'
 import { CONNECT_MS, type Driver, type Link, NETWORK_ERRORS } from '../server-connection.js'
 import { encodeCopy } from './copy.js'
@@ -10,6 +11,9 @@ import { postgres } from './dialect.js'
 
 const INSERT_SIZE = 2 ** 20
 const FETCH_ROWS = 5000
+
+/** Tables that were altered under an open sink. Binary COPY would take an integer's bits for a double's. */
+const retyped = new WeakSet<Insertion>()
 
 export function postgresDriver(): Driver {
   const needed = ['A PostgreSQL target', 'pg pg-copy-streams'] as const
@@ -65,6 +69,15 @@ function postgresLink(client: pg.Client, socket: Socket, copy: typeof copyStream
     return copies.get(table) === true
   }
 
+  /** Asked after a COPY, whose lock keeps the answer true until the commit. */
+  const hasTypes = async ({ table, fields }: Insertion): Promise<boolean> => {
+    const rows = await query(
+      `SELECT attname::text, format_type(atttypid, atttypmod) FROM pg_attribute WHERE attrelid = ${postgres.text(table)}::regclass`,
+    )
+    const types = new Map(rows as [string, string][])
+    return fields.every(({ stored }) => types.get(stored.name) === stored.type)
+  }
+
   return {
     dialect: postgres,
     socket,
@@ -82,7 +95,7 @@ function postgresLink(client: pg.Client, socket: Socket, copy: typeof copyStream
         }
         return
       }
-      const format = encodeCopy(run.fields, batch, from, to, writer)
+      const format = encodeCopy(run.fields, batch, from, to, writer, !retyped.has(insertion))
       const statement = `COPY ${insertion.table} ${columnList(postgres, run.fields)} FROM STDIN (FORMAT ${format})`
       await new Promise((resolve, reject) => {
         client
@@ -91,6 +104,10 @@ function postgresLink(client: pg.Client, socket: Socket, copy: typeof copyStream
           .on('finish', resolve)
           .end(writer.take())
       })
+      if (format === 'text' || (await hasTypes(insertion))) return
+      retyped.add(insertion)
+      // As after any lost race, the batch is rolled back and tried again.
+      throw Object.assign(new Error('a column has changed its type'), { code: '40001' })
     },
 
     async each(sql, visit) {

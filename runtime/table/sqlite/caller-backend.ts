@@ -5,6 +5,7 @@ import { PackedBatch } from '../../batch/packed-batch.js'
 import type { ColumnSpec } from '../../column.js'
 import { asOutputterError, OutputterError } from '../../error.js'
 import { rowsOf } from '../../outlet/delivery.js'
+import type { Neighbour } from '../../outlet/neighbours.js'
 import { TableBackend } from '../table-backend.js'
 import type { TablePlan } from '../table-plan.js'
 import { SqliteConnection, type SqliteDatabase } from './connection.js'
@@ -43,16 +44,16 @@ export class CallerSqliteBackend extends TableBackend {
     this.isProvisional = this.immediate()
   }
 
-  override write(batch: Batch, from: number, to: number): void {
+  override write(batch: Batch, from: number, to: number, neighbour?: Neighbour): void {
     this.flush()
-    this.store(batch, from, to)
+    this.store(batch, from, to, neighbour)
   }
 
   /** These rows keep their order by joining the transaction, and are written again if it rolls back. */
-  writeEarlier(batch: Batch, from: number, to: number): void {
+  writeEarlier(batch: Batch, from: number, to: number, neighbour?: Neighbour): void {
     let missing: readonly number[] = []
     try {
-      this.write(batch, from, to)
+      this.write(batch, from, to, neighbour)
     } catch (error) {
       missing = error instanceof PartlyStored ? error.missing : [...Array(to).keys()]
       throw error
@@ -106,15 +107,15 @@ export class CallerSqliteBackend extends TableBackend {
     this.lend(batch, rows)
   }
 
-  private store(batch: Batch, from: number, to: number): void {
+  private store(batch: Batch, from: number, to: number, neighbour?: Neighbour): void {
     try {
-      super.write(batch, from, to)
+      super.write(batch, from, to, neighbour)
     } catch (error) {
       // The table or a column may have been made in a transaction that the caller rolled back.
       if (!this.isProvisional || !/no such table|has no column named/.test(String(error)))
         throw error
       this.define(this.columns)
-      super.write(batch, from, to)
+      super.write(batch, from, to, neighbour)
     }
   }
 }
