@@ -170,6 +170,25 @@ on(test, 'postgres')(
     }),
 )
 
+on(test, 'postgres')('postgres: a bad row in the middle of a long COPY costs only itself', () =>
+  withDatabase('postgres', async ({ url, query }) => {
+    await query('CREATE TABLE output (n integer CHECK (n >= 0))')
+    const n = Array.from({ length: 200_000 }, (_, i) => i)
+    // The server refuses one, and the encoder the other.
+    for (const bad of [-1, 2 ** 31]) {
+      await query('TRUNCATE output')
+      const out = makeOutput(url)
+      out({ n: n.with(20_000, bad) })
+      assert.deepEqual(throws(() => out.close(), 'ROW_REJECTED').rows, [{ n: bad }])
+      const stored = await query('SELECT n FROM output ORDER BY n')
+      assert.deepEqual(
+        stored.map((row) => row.n),
+        n.toSpliced(20_000, 1),
+      )
+    }
+  }),
+)
+
 on(test, 'mysql')('mysql: text that is too long for its column is refused, not cut', () =>
   withDatabase('mysql', async ({ url, query }) => {
     await query('CREATE TABLE output (note varchar(3))')

@@ -8,6 +8,8 @@ import type { Field } from '../dialect.js'
 import { postgresText } from './dialect.js'
 
 const HEADER = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1')
+const TRAILER = Buffer.from([0xff, 0xff])
+const PIECE_CELLS = 8000
 /** Timestamps count microseconds from the year 2000. */
 const EPOCH_MS = 946_684_800_000n
 
@@ -45,24 +47,43 @@ function binaryWay({ column: { kind, members }, stored: { type } }: Field): numb
   }
 }
 
-/** Encodes rows in binary if every field's type has an encoder here, else as text, and says which. */
-export function encodeCopy(
+export type CopyFormat = 'binary' | 'text'
+
+/** Binary if every field's type has an encoder here. */
+export const copyFormat = (fields: readonly Field[]): CopyFormat =>
+  fields.map(binaryWay).includes(undefined) ? 'text' : 'binary'
+
+/** Encodes rows a piece at a time, so that the server stores one while the next is made. */
+export function* encodeCopy(
+  format: CopyFormat,
   fields: readonly Field[],
   batch: PackedBatch,
   from: number,
   to: number,
   writer: ByteWriter,
-  mayBeBinary: boolean,
-): 'binary' | 'text' {
-  const ways = fields.map(binaryWay)
+): Generator<Buffer> {
+  const step = Math.ceil(PIECE_CELLS / fields.length)
+  const encode = format === 'binary' ? encodeBinary : encodeText
+  if (format === 'binary') yield HEADER
+  // Pieces lie one after another, since the socket may still hold the earlier ones.
   writer.length = 0
-  if (!mayBeBinary || ways.includes(undefined)) {
-    for (let row = from; row < to; row++)
-      writer.text(`${fields.map((field) => textField(field, batch, row)).join('\t')}\n`)
-    return 'text'
+  for (let row = from; row < to; row += step) {
+    const start = writer.length
+    encode(fields, batch, row, Math.min(row + step, to), writer)
+    yield writer.bytes.subarray(start, writer.length)
   }
-  encodeBinary(fields, ways as number[], batch, from, to, writer)
-  return 'binary'
+  if (format === 'binary') yield TRAILER
+}
+
+function encodeText(
+  fields: readonly Field[],
+  batch: PackedBatch,
+  from: number,
+  to: number,
+  writer: ByteWriter,
+): void {
+  for (let row = from; row < to; row++)
+    writer.text(`${fields.map((field) => textField(field, batch, row)).join('\t')}\n`)
 }
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' }
@@ -78,13 +99,13 @@ function textField({ index, column, stored }: Field, batch: PackedBatch, row: nu
 
 function encodeBinary(
   fields: readonly Field[],
-  ways: readonly number[],
   batch: PackedBatch,
   from: number,
   to: number,
   writer: ByteWriter,
 ): void {
   const { numbers, tags, capacity, spans, heap } = batch
+  const ways = fields.map(binaryWay)
   const members = fields.map(
     ({ column }) => column.members?.map((member) => new Phrase(member)) ?? [],
   )
@@ -93,9 +114,9 @@ function encodeBinary(
     2,
   )
   // The whole heap is the most that the text and bytes of these rows can take.
-  writer.reserve(HEADER.length + (to - from) * rowBytes + heap.length + 2)
+  writer.reserve((to - from) * rowBytes + heap.length)
   const { view, bytes } = writer
-  let at = HEADER.copy(bytes)
+  let at = writer.length
   for (let row = from; row < to; row++) {
     view.setInt16(at, fields.length)
     at += 2
@@ -164,8 +185,7 @@ function encodeBinary(
       at = start + Math.max(size, 0)
     }
   }
-  view.setInt16(at, -1)
-  writer.length = at + 2
+  writer.length = at
 }
 
 function copyBytes(heap: Buffer, start: number, end: number, bytes: Buffer, at: number): number {

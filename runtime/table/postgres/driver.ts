@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import type { Writable } from 'node:stream'
 import type pg from 'pg'
 import type copyStreams from 'pg-copy-streams'
 import { ByteWriter } from '../../format/byte-writer.js'
@@ -6,7 +7,7 @@ import { codeOf, load } from '../../system.js'
 import type { Insertion } from '../connection.js'
 import { columnList, insertSql, runFrom } from '../insert-sql.js'
 import { CONNECT_MS, type Driver, type Link, NETWORK_ERRORS } from '../server-connection.js'
-import { encodeCopy } from './copy.js'
+import { copyFormat, encodeCopy } from './copy.js'
 import { postgres } from './dialect.js'
 
 const INSERT_SIZE = 2 ** 20
@@ -52,6 +53,28 @@ export function postgresDriver(): Driver {
   }
 }
 
+/** Not `pipeline`: pg-copy-streams throws if it is written to, ended or destroyed after the server's error. */
+async function send(stream: Writable, pieces: Iterable<Buffer>): Promise<void> {
+  let failure: unknown
+  const over = new Promise<void>((resolve) => {
+    stream.on('finish', resolve).on('error', (error) => {
+      failure ??= error
+      resolve()
+    })
+  })
+  try {
+    for (const piece of pieces) {
+      await Promise.race([over, new Promise((resolve) => stream.write(piece, resolve))])
+      if (failure) break
+    }
+  } finally {
+    // Also after a row that cannot be encoded: the caller's rollback takes the earlier pieces back.
+    if (!failure) stream.end()
+    await over
+  }
+  if (failure) throw failure
+}
+
 function postgresLink(client: pg.Client, socket: Socket, copy: typeof copyStreams): Link {
   const writer = new ByteWriter()
   const query = async (text: string): Promise<unknown[][]> =>
@@ -95,15 +118,10 @@ function postgresLink(client: pg.Client, socket: Socket, copy: typeof copyStream
         }
         return
       }
-      const format = encodeCopy(run.fields, batch, from, to, writer, !retyped.has(insertion))
+      const format = retyped.has(insertion) ? 'text' : copyFormat(run.fields)
       const statement = `COPY ${insertion.table} ${columnList(postgres, run.fields)} FROM STDIN (FORMAT ${format})`
-      await new Promise((resolve, reject) => {
-        client
-          .query(copy.from(statement))
-          .on('error', reject)
-          .on('finish', resolve)
-          .end(writer.take())
-      })
+      const pieces = encodeCopy(format, run.fields, batch, from, to, writer)
+      await send(client.query(copy.from(statement)), pieces)
       if (format === 'text' || (await hasTypes(insertion))) return
       retyped.add(insertion)
       // As after any lost race, the batch is rolled back and tried again.
