@@ -1,7 +1,8 @@
 // The entry point under the `browser` condition, for both `outputter-gen` and generated modules.
-import type { Definition } from './definition.js'
+import type { Definition, Schema } from './definition.js'
 import { OutputterError } from './error.js'
-import { makeOutput as make, schemaOf } from './make-output.js'
+import { makeOutput as make, type Platform } from './make-output.js'
+import { schemaOf, tableSchemaOf } from './sink-schema.js'
 import type { Output } from './types.js'
 
 export * from './public.js'
@@ -14,18 +15,29 @@ function noPaths(target: unknown): undefined {
   )
 }
 
+const BROWSER: Platform = { target: noPaths, schema: (own) => own }
+
 export function makeOutput(target?: unknown, options?: unknown): Output {
-  return make(noPaths, undefined, target, options)
+  return make(BROWSER, undefined, target, options)
 }
 
 export async function readOutput(): Promise<undefined> {
   return noPaths('')
 }
 
-export function defineOutput(definition: Definition): {
+interface Bound {
   makeOutput: typeof makeOutput
   readOutput: typeof readOutput
-} {
-  const schema = schemaOf(definition)
-  return { makeOutput: (target, options) => make(noPaths, schema, target, options), readOutput }
+}
+
+function bind(schema: Schema): Bound {
+  return { makeOutput: (target, options) => make(BROWSER, schema, target, options), readOutput }
+}
+
+export function defineOutput(definition: Definition): Bound {
+  return bind(schemaOf(definition))
+}
+
+export function defineDrizzleOutput(definition: Definition, table: object): Bound {
+  return bind(tableSchemaOf(definition, table))
 }

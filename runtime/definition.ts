@@ -43,8 +43,6 @@ export interface Definition {
   readonly columns: readonly ColumnSpec[]
   readonly append: Append
   readonly migrations?: Migrations
-  /** The user's drizzle table, which supplies `$defaultFn` and custom types. */
-  readonly table?: object
 }
 
 /** A sink's known columns, from a generated module or from a drizzle table in `options.table`. */

@@ -1,6 +1,6 @@
 import { makeOutput as make } from './make-output.js'
 import { readOutput as read } from './read/read-output.js'
-import { nodeTarget } from './target/node-targets.js'
+import { NODE } from './target/node-targets.js'
 import type { MakeOutput, NoSchema, ReadOutput } from './types.js'
 
 export * from './public.js'
@@ -13,7 +13,7 @@ export * from './public.js'
  * out({ step: 0, x: [0.1, 0.2] })
  */
 export const makeOutput: MakeOutput<NoSchema> = (target?: unknown, options?: unknown) =>
-  make(nodeTarget, undefined, target, options) as never
+  make(NODE, undefined, target, options) as never
 
 /** Reads what a path or URL holds into a frame. */
 export const readOutput: ReadOutput<Record<string, unknown>> = (source, options) =>

@@ -1,6 +1,4 @@
-import type { Definition, Schema } from './definition.js'
-import { type DrizzleColumn, drizzleDialect, drizzleSchema, outline } from './drizzle-table.js'
-import { OutputterError, quoted, shown } from './error.js'
+import type { Schema } from './definition.js'
 import type { Branch } from './outlet/outlet.js'
 import { columnSet } from './sink/call.js'
 import { Channel, pour } from './sink/channel.js'
@@ -12,55 +10,16 @@ import { Tee } from './sink/tee.js'
 import { memoryTarget, notATarget, type Recogniser } from './target/target.js'
 import type { Options, Output } from './types.js'
 
-/** A generated module's schema. For a drizzle table, the table itself has the last word. */
-export function schemaOf(definition: Definition): Schema {
-  const { version, name, columns, append, migrations = {}, table } = definition
-  if (version !== 1) {
-    throw new OutputterError(
-      'STALE_MODULE',
-      `Module ${quoted(name)} comes from a newer outputter-gen. Upgrade the package.`,
-    )
-  }
-  if (!table) return { name, columns, append, migrations }
-  const sqlNames = new Map(columns.map((column) => [column.name, column.sqlName ?? column.name]))
-  const schema = drizzleSchema(
-    table,
-    (key, column) => (column.keyAsName && sqlNames.get(key)) || column.name,
-  )
-  if (
-    schema.name !== name ||
-    JSON.stringify(schema.columns.map(outline)) !== JSON.stringify(columns.map(outline))
-  ) {
-    throw new OutputterError(
-      'STALE_MODULE',
-      `The drizzle table ${quoted(name)} has changed since its module was generated. Run outputter-gen again.`,
-    )
-  }
-  return { ...schema, append, migrations }
+/** What differs between Node and a browser. */
+export interface Platform {
+  /** Recognises the targets beyond frames and functions. */
+  readonly target: Recogniser
+  /** The sink's schema, where an option or a target may supply one. */
+  schema(own: Schema | undefined, options: Options, targets: readonly unknown[]): Schema | undefined
 }
 
-/** A sink with no schema takes the columns of a drizzle table in `options.table`. */
-export function schemaFor(
-  own: Schema | undefined,
-  { table }: Options,
-  targets: readonly unknown[] = [],
-): Schema | undefined {
-  if (typeof table !== 'object') return own
-  if (!drizzleDialect(table, 'Table')) {
-    throw new OutputterError(
-      'BAD_OPTION',
-      `Option "table" needs a name or a drizzle table, but got ${shown(table)}.`,
-    )
-  }
-  type Cased =
-    { dialect?: { casing?: { getColumnCasing(column: DrizzleColumn): string } } } | undefined
-  const casing = targets.map((target) => (target as Cased)?.dialect?.casing).find(Boolean)
-  return own ?? drizzleSchema(table, (_, column) => casing?.getColumnCasing(column) ?? column.name)
-}
-
-/** `platformTarget` recognises the targets beyond frames and functions. */
 export function makeOutput(
-  platformTarget: Recogniser,
+  platform: Platform,
   own: Schema | undefined,
   target: unknown,
   given: unknown,
@@ -72,12 +31,12 @@ export function makeOutput(
   }
   const parts = Tee.flatten(target)
   const targets = parts.map((part) => {
-    const recognised = memoryTarget(part, options) ?? platformTarget(part, options)
+    const recognised = memoryTarget(part, options) ?? platform.target(part, options)
     if (!recognised) throw notATarget(part)
     return recognised
   })
   checkHonoured(options, targets)
-  const schema = schemaFor(own, options, parts)
+  const schema = platform.schema(own, options, parts)
   let set = columnSet(schema?.columns ?? [], schema !== undefined)
   const starts = targets.map(({ start }) => {
     const call = start && checkStart(set, start)

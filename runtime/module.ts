@@ -1,8 +1,9 @@
 // What generated modules import. Modules from every earlier release must keep working with it.
-import type { Definition } from './definition.js'
-import { makeOutput, schemaOf } from './make-output.js'
+import type { Definition, Schema } from './definition.js'
+import { makeOutput } from './make-output.js'
 import { readOutput } from './read/read-output.js'
-import { nodeTarget } from './target/node-targets.js'
+import { schemaOf, tableSchemaOf } from './sink-schema.js'
+import { NODE } from './target/node-targets.js'
 import type { MakeOutput, ReadOutput, RowTypes } from './types.js'
 
 export type { ColumnSpec } from './column.js'
@@ -17,17 +18,28 @@ export type {
   Unchecked,
 } from './types.js'
 
-/** Binds `makeOutput` and `readOutput` to a schema. For generated code only. */
-export function defineOutput<Types extends RowTypes>(
-  definition: Definition,
-): {
+interface Bound<Types extends RowTypes> {
   makeOutput: MakeOutput<Types>
   readOutput: ReadOutput<Types['stored']>
-} {
-  const schema = schemaOf(definition)
+}
+
+function bind<Types extends RowTypes>(schema: Schema): Bound<Types> {
   return {
     makeOutput: (target?: unknown, options?: unknown) =>
-      makeOutput(nodeTarget, schema, target, options) as never,
+      makeOutput(NODE, schema, target, options) as never,
     readOutput: (source, options) => readOutput(schema, source, options) as never,
   }
+}
+
+/** Binds `makeOutput` and `readOutput` to a schema. For generated code only. */
+export function defineOutput<Types extends RowTypes>(definition: Definition): Bound<Types> {
+  return bind(schemaOf(definition))
+}
+
+/** The same for a drizzle table, which supplies `$defaultFn` and custom types. */
+export function defineDrizzleOutput<Types extends RowTypes>(
+  definition: Definition,
+  table: object,
+): Bound<Types> {
+  return bind(tableSchemaOf(definition, table))
 }

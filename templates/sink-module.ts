@@ -109,12 +109,12 @@ export function sinkModule(model: TableModel, migrations: Migrations, folder: st
     'columns',
     'append',
     hasMigrations && 'migrations',
-    isDrizzle && 'table',
   ]
+  const define = isDrizzle ? 'defineDrizzleOutput' : 'defineOutput'
 
   return sourceFile([
     [
-      importOf('outputter-gen/module', ['defineOutput']),
+      importOf('outputter-gen/module', [define]),
       importOf(
         'outputter-gen/module',
         [],
@@ -153,7 +153,10 @@ export function sinkModule(model: TableModel, migrations: Migrations, folder: st
     ...(hasMigrations
       ? [constant('migrations', migrationsLiteral(migrations), { type: 'Migrations' })]
       : []),
-    constant('output', `defineOutput<Types>({ ${definition.filter(Boolean).join(', ')} })`),
+    constant(
+      'output',
+      `${define}<Types>({ ${definition.filter(Boolean).join(', ')} }${isDrizzle ? ', table' : ''})`,
+    ),
     constant('makeOutput', 'output.makeOutput', {
       type: 'MakeOutput<Types>',
       isExported: true,

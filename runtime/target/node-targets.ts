@@ -7,12 +7,14 @@ import { drizzleDialect } from '../drizzle-table.js'
 import { asOutputterError, OutputterError, quoted } from '../error.js'
 import { beside } from '../file/beside.js'
 import { SEPARATORS, type TextFormat } from '../format/encoders.js'
+import type { Platform } from '../make-output.js'
 import { InlineOutlet } from '../outlet/inline-outlet.js'
 import { drainAt } from '../outlet/open-outlets.js'
 import type { Branch, Outlet } from '../outlet/outlet.js'
 import { QueuedOutlet } from '../outlet/queued-outlet.js'
 import { frameOf, openSource } from '../read/read-output.js'
 import type { OptionName } from '../sink/options.js'
+import { schemaFor } from '../sink-schema.js'
 import { StreamOutlet } from '../stream/stream-outlet.js'
 import { unless } from '../system.js'
 import { DIALECTS } from '../table/dialects.js'
@@ -40,7 +42,7 @@ const TABLE_OPTIONS: readonly OptionName[] = ['table', 'migrate', 'resume']
 /** A server's commit costs a round trip and a sync, which a larger batch spreads thinner. */
 const BATCH_CELLS: Partial<Record<DialectName, number>> = { postgres: 160_000 }
 
-export const nodeTarget: Recogniser = (target, options) => {
+const nodeTarget: Recogniser = (target, options) => {
   // Redirected to a file, these would pass for files of our own, to lock, read and replace.
   if (target === '/dev/stdout') return streamTarget(process.stdout, options)
   if (target === '/dev/stderr') return streamTarget(process.stderr, options)
@@ -221,3 +223,5 @@ function openOwned(place: Place, target: OwnedTarget, { options }: Setting): Bra
   }
   return { outlet, collect, ...(isTable(type) && { limits: DIALECTS[type].limits }) }
 }
+
+export const NODE: Platform = { target: nodeTarget, schema: schemaFor }

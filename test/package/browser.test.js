@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
+import { runInNewContext } from 'node:vm'
 import { gzipSync } from 'node:zlib'
 import { buildSync } from 'esbuild'
 import { chromium } from 'playwright-core'
 import { test } from 'uvu'
+import { build } from '../support/modules.js'
 import { code } from '../support/processes.js'
 import { ROOT, scratchFile } from '../support/scratch.js'
 
@@ -18,17 +20,40 @@ const entry = scratchFile(
   const failure = (action) => { try { action() } catch (error) { return error.code + ': ' + error.message } }
   document.title = JSON.stringify({ seen, csv: out().toCSV(), wrong: failure(() => out({ step: -1, agent: 0 })), path: failure(() => makeOutput('runs.csv')) })`,
 )
-const bundle = buildSync({
-  entryPoints: [entry],
-  bundle: true,
-  minify: true,
-  platform: 'browser',
-  write: false,
-}).outputFiles[0].text
+const bundled = (path) =>
+  buildSync({
+    entryPoints: [path],
+    bundle: true,
+    minify: true,
+    platform: 'browser',
+    write: false,
+  }).outputFiles[0].text
+const bundle = bundled(entry)
 
 test('a generated module bundles to at most 15 kB, with nothing of Node and no eval', () => {
   assert.ok(gzipSync(bundle).length <= 15_000, `${gzipSync(bundle).length} bytes`)
   assert.doesNotMatch(bundle, /\beval\(|\bFunction\(|node:|require\(|\bprocess\./)
+})
+
+test('a module from a drizzle table works with nothing of Node, too', async () => {
+  const { modules } =
+    await build(`import { integer, sqliteTable, text } from 'drizzle-orm/sqlite-core'
+    export const notes = sqliteTable('notes', { n: integer(), by: text().$defaultFn(() => 'me') })`)
+  const page = scratchFile(
+    'page.js',
+    `import { makeOutput } from ${code(modules[0])}
+    const out = makeOutput()
+    out({ n: [1, 2] })
+    report(out().toCSV())`,
+  )
+  const reported = []
+  runInNewContext(bundled(page), {
+    report: (csv) => reported.push(csv),
+    TextEncoder,
+    TextDecoder,
+    URL,
+  })
+  assert.deepEqual(reported, ['n,by\n1,me\n2,me\n'])
 })
 
 const executablePath = process.env.OUTPUTTER_TEST_CHROMIUM

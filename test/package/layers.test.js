@@ -53,7 +53,7 @@ test('each entry point exports what the manual lists, and no more', async () => 
     'undivert',
   ])
   assert.deepEqual(await exported('outputter-gen/generator'), ['generate'])
-  assert.deepEqual(await exported('outputter-gen/module'), ['defineOutput'])
+  assert.deepEqual(await exported('outputter-gen/module'), ['defineDrizzleOutput', 'defineOutput'])
 })
 
 test('the manual explains every error code', () => {
