@@ -29,12 +29,37 @@ function deferred(size, prepare, send) {
   )
 }
 
-function sqliteDatabase(Database, path, create) {
+function sqliteDatabase(Database, path, create, isSafe = false) {
   const database = new Database(path)
-  database.pragma('journal_mode = OFF')
-  database.pragma('synchronous = OFF')
+  const pragmas = isSafe
+    ? ['page_size = 16384', 'journal_mode = WAL', 'synchronous = NORMAL']
+    : ['journal_mode = OFF', 'synchronous = OFF']
+  for (const pragma of pragmas) database.pragma(pragma)
   database.exec(`${create}; BEGIN`)
   return { database, close: () => database.exec('COMMIT').close() }
+}
+
+/** The safe one journals as a sink does, and commits twice a second. The other commits at the end. */
+async function preparedInsert({ names, table, create }, isSafe) {
+  const { default: Database } = await import('better-sqlite3')
+  // Positional values, written out, are the fastest way to bind.
+  const binder = new Function(
+    'insert',
+    `return (row) => insert.run(${names.map((name) => (name === 'alive' ? '+row.alive' : `row.${name}`))})`,
+  )
+  return (path) => {
+    const { database, close } = sqliteDatabase(Database, path, create, isSafe)
+    const insert = binder(database.prepare(`INSERT INTO ${table} VALUES (${names.map(() => '?')})`))
+    let rows = 0
+    let committed = performance.now()
+    const insertAndCommit = (row) => {
+      insert(row)
+      if (++rows % 1024 > 0 || performance.now() - committed < 500) return
+      database.exec('COMMIT; BEGIN')
+      committed = performance.now()
+    }
+    return { out: isSafe ? insertAndCommit : insert, close }
+  }
 }
 
 export const PEERS = {
@@ -92,21 +117,9 @@ export const PEERS = {
     }
   },
 
-  async 'prepared insert'({ names, table, create }) {
-    const { default: Database } = await import('better-sqlite3')
-    // Positional values, written out, are the fastest way to bind.
-    const binder = new Function(
-      'insert',
-      `return (row) => insert.run(${names.map((name) => (name === 'alive' ? '+row.alive' : `row.${name}`))})`,
-    )
-    return (path) => {
-      const { database, close } = sqliteDatabase(Database, path, create)
-      return {
-        out: binder(database.prepare(`INSERT INTO ${table} VALUES (${names.map(() => '?')})`)),
-        close,
-      }
-    }
-  },
+  'prepared insert': (job) => preparedInsert(job, false),
+
+  'prepared insert, safe from a kill': (job) => preparedInsert(job, true),
 
   async 'drizzle, prepared'({ names, create, drizzleTable }) {
     const [{ default: Database }, { sql }, { drizzle }, { sir }] = await Promise.all(

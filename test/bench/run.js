@@ -20,7 +20,16 @@ const CASES = [
   ['sir', 'frame', 'typed', { 'rows.push': 2 }],
   ['sir', 'csv', 'typed', { papaparse: 2.5, 'template string': 1.3 }],
   ['sir', 'jsonl', 'typed', { 'sonic-boom': 2.5 }],
-  ['sir', 'db', 'typed', { 'prepared insert': 1.5, 'drizzle, prepared': 3.5 }],
+  [
+    'sir',
+    'db',
+    'typed',
+    {
+      'prepared insert': 1.5,
+      'prepared insert, safe from a kill': undefined,
+      'drizzle, prepared': 3.5,
+    },
+  ],
   ['sir', 'parquet', 'typed', { 'arrays, then hyparquet-writer': 1 }],
   ['sir', 'postgres', 'typed', { 'text COPY': 1.5, 'drizzle, batched': 30 }],
   ['sir', 'mysql', 'typed', { 'drizzle, batched': 5 }],
@@ -29,11 +38,16 @@ const CASES = [
   ...['frame', 'csv', 'db'].map((target) => ['sir', target, 'no schema', { typed: 0.5 }]),
   ...['wide', 'strings', 'vectors'].flatMap((workload) =>
     Object.entries({
-      frame: 'rows.push',
-      csv: 'papaparse',
-      jsonl: 'sonic-boom',
-      db: 'prepared insert',
-    }).map(([target, peer]) => [workload, target, 'typed', { [peer]: undefined }]),
+      frame: ['rows.push'],
+      csv: ['papaparse'],
+      jsonl: ['sonic-boom'],
+      db: ['prepared insert', 'prepared insert, safe from a kill'],
+    }).map(([target, peers]) => [
+      workload,
+      target,
+      'typed',
+      Object.fromEntries(peers.map((peer) => [peer])),
+    ]),
   ),
 ]
 
