@@ -1,6 +1,5 @@
 // However a process ends, its accepted rows are stored.
 import assert from 'node:assert/strict'
-import { setTimeout as pause } from 'node:timers/promises'
 import { makeOutput, readOutput } from 'outputter-gen'
 import { test } from 'uvu'
 import { seededRandom } from '../../docs/examples/random.js'
@@ -82,18 +81,19 @@ for (const name of FILES) {
   test(`${name}: a kill at any of 100 moments leaves a prefix, and the next sink carries on`, async () => {
     const random = seededRandom(4)
     const text = (i) => `line\n${i},"${'é'.repeat(i % 40)}`
-    let stored = 0
+    let roundsWithRows = 0
     for (let round = 0; round < 100; round++) {
       const path = scratchFile(name)
+      // Counted in rows, so that on any machine most kills come when the buffer is full and being written.
+      const moment = Math.floor(random() * 60_000)
       const { child, ended, printed } = startScript(`import { writeSync } from 'node:fs'
         const out = makeOutput(${code(path)})
         const text = ${text}
         for (let i = 0; ; i++) {
           out({ text: text(i), i })
-          if (i === 0) writeSync(1, 'ready')
+          if (i === ${moment}) writeSync(1, 'ready')
         }`)
       await printed(/ready/)
-      await pause(random() * 60)
       child.kill('SIGKILL')
       await ended
       const { rowCount } = await readOutput(path)
@@ -102,9 +102,9 @@ for (const name of FILES) {
       out.close()
       const all = upTo(rowCount + 1)
       assert.deepEqual((await readOutput(path)).toColumns(), { text: all.map(text), i: all })
-      stored += rowCount
+      if (rowCount > 0) roundsWithRows++
     }
-    assert.ok(stored > 0)
+    assert.ok(roundsWithRows >= 50, `only ${roundsWithRows} kills came after a write`)
   })
 }
 
