@@ -1,6 +1,6 @@
 // Compiles the source into dist/, first installing whatever a fresh clone lacks.
 import { spawnSync } from 'node:child_process'
-import { chmodSync, existsSync, readFileSync, rmSync } from 'node:fs'
+import { chmodSync, existsSync, lstatSync, readFileSync, rmSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
@@ -12,7 +12,9 @@ function run(command, args, shell = false) {
 }
 
 const needed = Object.keys({ ...manifest.dependencies, ...manifest.devDependencies })
-if (needed.some((name) => !existsSync(`node_modules/${name}/package.json`))) {
+// A linked node_modules belongs to another checkout too, and `npm ci` would empty it.
+const isLinked = lstatSync('node_modules', { throwIfNoEntry: false })?.isSymbolicLink()
+if (!isLinked && needed.some((name) => !existsSync(`node_modules/${name}/package.json`))) {
   // Scripts stay off for the install, or its `prepare` would start this build a second time.
   const windows = process.platform === 'win32'
   run('npm', ['ci', '--include=dev', '--ignore-scripts'], windows)
@@ -21,15 +23,28 @@ if (needed.some((name) => !existsSync(`node_modules/${name}/package.json`))) {
 
 rmSync('dist', { recursive: true, force: true })
 run(process.execPath, ['node_modules/typescript/bin/tsc'])
-// The first sink waits for the writer thread, which starts soonest from one CommonJS file.
+
+// Node takes a fraction of a millisecond for each module, so the runtime's entry points are replaced
+// with bundles. The generator and the browser build go on using the separate modules. They share
+// error.js with the bundles, so that there is one OutputterError.
 const { buildSync } = await import('esbuild')
+const bundling = { bundle: true, platform: 'node', packages: 'external', minifySyntax: true }
+// The first sink waits for the writer thread, which starts soonest from one CommonJS file.
 buildSync({
-  entryPoints: ['dist/runtime/thread/writer.js'],
-  outfile: 'dist/runtime/thread/writer.cjs',
-  bundle: true,
-  platform: 'node',
-  packages: 'external',
+  ...bundling,
+  entryPoints: ['dist/runtime/writer.js'],
+  outfile: 'dist/runtime/outputter-writer.cjs',
   define: { 'import.meta.url': '__filename' },
   banner: { js: "'use strict'" },
+})
+buildSync({
+  ...bundling,
+  entryPoints: ['index', 'module', 'divert/index', 'core/error'].map(
+    (name) => `dist/runtime/${name}.js`,
+  ),
+  outdir: 'dist/runtime',
+  allowOverwrite: true,
+  format: 'esm',
+  splitting: true,
 })
 for (const bin of Object.values(manifest.bin)) if (existsSync(bin)) chmodSync(bin, 0o755)

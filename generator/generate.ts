@@ -1,21 +1,21 @@
 // The generator's one flow: read the inputs, plan the migrations, emit the files.
 import { existsSync } from 'node:fs'
 import { join, resolve } from 'node:path'
-import type { DialectName, Migration } from '../runtime/definition.js'
-import { OutputterError, quoted } from '../runtime/error.js'
-import { DIALECTS } from '../runtime/table/dialects.js'
-import { ledgerKey } from '../runtime/table/ledger.js'
+import { ledgerKey } from '../runtime/backends/table/ledger.js'
+import type { DialectName, Migration } from '../runtime/core/definition.js'
+import { OutputterError, quoted } from '../runtime/core/error.js'
 import { drizzleTable } from '../templates/drizzle-table.js'
 import { sinkModule } from '../templates/sink-module.js'
 import { compare, diffOf, isStale, writeAllOrNone } from './emit/files.js'
-import type { TableModel } from './model.js'
-import { fileStem } from './names.js'
-import { checkGenerateOptions, DIALECT_NAMES, type GenerateOptions } from './options.js'
+import { readInput } from './input.js'
+import { DIALECT_NAMES, dialectNamed } from './model/dialects.js'
+import { fileStem } from './model/names.js'
+import type { TableModel } from './model/table.js'
+import { checkGenerateOptions, type GenerateOptions } from './options.js'
 import { type Chain, historyOf, journalFile, readChain, snapshotFiles } from './plan/folder.js'
 import { Hints } from './plan/hints.js'
 import { Planner, sqlTableOf } from './plan/plan.js'
 import { badSchema } from './read/document.js'
-import { readInput } from './read/input.js'
 
 /** What `generate` did, or with `check` would do. */
 export interface GenerateResult {
@@ -112,7 +112,7 @@ export async function generateFrom(
       if (migrations)
         Object.assign(embedded.get(model) as object, { [dialect]: historyOf(chain, model) })
       if (model.source.type === 'drizzle') continue
-      const table = tables?.get(model) ?? sqlTableOf(model, DIALECTS[dialect])
+      const table = tables?.get(model) ?? sqlTableOf(model, dialectNamed(dialect))
       files.push([
         pathOf(model, dialect),
         drizzleTable(model, table, dialect, stems.get(model) as string),

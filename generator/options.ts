@@ -1,10 +1,8 @@
-import type { DialectName } from '../runtime/definition.js'
-import { OutputterError } from '../runtime/error.js'
-
-import { type Check, checkAgainst, isName, isRecord, oneOf } from '../runtime/sink/options.js'
-import { isDrizzleFile } from './read/input.js'
-
-export const DIALECT_NAMES: readonly DialectName[] = ['sqlite', 'postgres', 'mysql']
+import type { DialectName } from '../runtime/core/definition.js'
+import { OutputterError } from '../runtime/core/error.js'
+import { type Check, checkAgainst, isName, isRecord, oneOf } from '../runtime/core/options.js'
+import { isDrizzleFile } from './input.js'
+import { DIALECT_NAMES } from './model/dialects.js'
 
 /** The command's flags. */
 export interface GenerateOptions {

@@ -1,8 +1,10 @@
 // The entry point under the `browser` condition, for both `outputter-gen` and generated modules.
-import type { Definition, Schema } from './definition.js'
-import { OutputterError } from './error.js'
+import { frameTarget } from './backends/frame/target.js'
+import { functionTarget } from './backends/function/target.js'
+import { type Definition, type Schema, schemaOf } from './core/definition.js'
+import { OutputterError } from './core/error.js'
+import { tableSchemaOf } from './drizzle/schema.js'
 import { makeOutput as make, type Platform } from './make-output.js'
-import { schemaOf, tableSchemaOf } from './sink-schema.js'
 import type { Output } from './types.js'
 
 export * from './public.js'
@@ -15,7 +17,10 @@ function noPaths(target: unknown): undefined {
   )
 }
 
-const BROWSER: Platform = { target: noPaths, schema: (own) => own }
+const BROWSER: Platform = {
+  targetKinds: [frameTarget, functionTarget, noPaths],
+  schema: (own) => own,
+}
 
 export function makeOutput(target?: unknown, options?: unknown): Output {
   return make(BROWSER, undefined, target, options)

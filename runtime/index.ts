@@ -1,6 +1,6 @@
 import { makeOutput as make } from './make-output.js'
-import { readOutput as read } from './read/read-output.js'
-import { NODE } from './target/node-targets.js'
+import { readOutput as read } from './read-output.js'
+import { NODE } from './targets.js'
 import type { MakeOutput, NoSchema, ReadOutput } from './types.js'
 
 export * from './public.js'

@@ -1,80 +1,100 @@
-import type { Schema } from './definition.js'
-import type { Branch } from './outlet/outlet.js'
-import { columnSet } from './sink/call.js'
-import { Channel, pour } from './sink/channel.js'
-import { checkHonoured, checkOptions } from './sink/options.js'
-import { createSink, isSink } from './sink/sink.js'
-import { checkStart } from './sink/start-rows.js'
-import { addStatics, checkResume } from './sink/statics.js'
-import { Tee } from './sink/tee.js'
-import { memoryTarget, notATarget, type Recogniser } from './target/target.js'
-import type { Options, Output } from './types.js'
+import { frameOf } from './backends/frame/frame-builder.js'
+import { checkStartRows } from './backends/frame/start-rows.js'
+import type { Target, TargetKind } from './backends/target.js'
+import { columnSet } from './core/call.js'
+import { addRows, Channel } from './core/channel.js'
+import type { Schema } from './core/definition.js'
+import { OutputterError, shown } from './core/error.js'
+import { checkHonoured, checkOptions, type Options } from './core/options.js'
+import { callable, SinkState, stateOf } from './core/sink.js'
+import { addStatics, checkResume } from './core/statics.js'
+import { Tee } from './core/tee.js'
+import type { Transport } from './core/transport.js'
+import type { Handle, Output, ReadableHandle } from './types.js'
 
 /** What differs between Node and a browser. */
 export interface Platform {
-  /** Recognises the targets beyond frames and functions. */
-  readonly target: Recogniser
+  readonly targetKinds: readonly TargetKind[]
   /** The sink's schema, where an option or a target may supply one. */
   schema(own: Schema | undefined, options: Options, targets: readonly unknown[]): Schema | undefined
 }
 
+/** Checks everything that can be checked, and only then opens the targets: all of them, or none. */
 export function makeOutput(
   platform: Platform,
-  own: Schema | undefined,
-  target: unknown,
+  ownSchema: Schema | undefined,
   given: unknown,
+  givenOptions: unknown,
 ): Output {
-  const options = checkOptions(given)
-  if (isSink(target)) {
-    checkHonoured(options, [{ noun: 'another sink', honours: [] }], ['statics'])
-    return (options.statics ? target.with(options.statics) : target) as Output
+  const options = checkOptions(givenOptions)
+  if (stateOf(given)) {
+    checkHonoured(options, [{ noun: 'another sink', options: [] }], ['statics'])
+    return (options.statics ? (given as Output).with(options.statics) : given) as Output
   }
-  const parts = Tee.flatten(target)
-  const targets = parts.map((part) => {
-    const recognised = memoryTarget(part, options) ?? platform.target(part, options)
-    if (!recognised) throw notATarget(part)
-    return recognised
-  })
+  const parts = Tee.flatten(given)
+  const targets = parts.map((part) => recognise(platform, part, options))
   checkHonoured(options, targets)
-  const schema = platform.schema(own, options, parts)
+  const schema = platform.schema(ownSchema, options, parts)
   let set = columnSet(schema?.columns ?? [], schema !== undefined)
-  const starts = targets.map(({ start }) => {
-    const call = start && checkStart(set, start)
+  const starts = targets.map(({ startRows }) => {
+    const call = startRows && checkStartRows(set, startRows)
     if (call && !set.fixed) set = columnSet(call.columns, false)
     return call
   })
   const statics = addStatics(set, new Map(), options.statics ?? {})
   const resume = options.resume && checkResume(set, statics, options.resume)
 
-  const branches: Branch[] = []
+  const transports: Transport[] = []
   try {
     const inOrder = [...targets.entries()].sort(([, a], [, b]) => +!!a.opensLast - +!!b.opensLast)
-    for (const [index, { open }] of inOrder) {
-      const branch = open({ schema, options, resume })
-      branches[index] = branch
-      branch.outlet.define(set.columns)
+    for (const [index, target] of inOrder) {
+      const transport = target.open({ schema, options, resume })
+      transports[index] = transport
+      transport.define(set.columns)
       const start = starts[index]
       if (!start) continue
-      pour(
-        branch.outlet,
-        set.columns.map((_, c) => start.strips[c] ?? { cells: [null], place: 0 }),
-        start.rowCount,
-      )
-      branch.outlet.publish()
+      const strips = set.columns.map((_, c) => start.strips[c] ?? { cells: [null], place: 0 })
+      addRows(transport, strips, start.rowCount)
+      transport.endCall()
     }
   } catch (error) {
-    for (const { outlet } of branches.filter(Boolean))
-      Promise.resolve(attempt(() => (outlet.abandon ?? outlet.close).call(outlet))).catch(() => {})
+    for (const transport of transports.filter(Boolean)) void abandon(transport)
     throw error
   }
-  return createSink(new Channel(set, branches as [Branch], options), statics, schema?.append)
+  const channel = new Channel(set, transports, options)
+  const result = (sink: SinkState): unknown => resultOf(targets[0] as Target, sink)
+  return callable(new SinkState({ channel, append: schema?.append, result }, statics)) as Output
 }
 
-/** The error that is on its way out matters more than one from tidying up. */
-function attempt(action: () => unknown): unknown {
-  try {
-    return action()
-  } catch {
-    return undefined
+function recognise({ targetKinds }: Platform, given: unknown, options: Options): Target {
+  for (const kind of targetKinds) {
+    const target = kind(given, options)
+    if (target) return target
   }
+  const isOptions =
+    typeof given === 'object' && given !== null && ('statics' in given || 'recycle' in given)
+  const cure = isOptions
+    ? 'Options come second: makeOutput(null, options).'
+    : 'Give a path, a database URL, a stream, a drizzle or better-sqlite3 database, rows, a function or nothing.'
+  throw new OutputterError('BAD_TARGET', `The target cannot be ${shown(given)}. ${cure}`)
+}
+
+async function abandon(transport: Transport): Promise<void> {
+  try {
+    await transport.close(true)
+  } catch {
+    // The error that is on its way out of makeOutput matters more than one from tidying up.
+  }
+}
+
+/** What `out()` returns. */
+function resultOf({ result, read }: Target, sink: SinkState): unknown {
+  const { rowCount } = sink
+  if (result) return result(rowCount)
+  if (!read) return { rowCount } satisfies Handle
+  const collect: ReadableHandle['collect'] = async () => {
+    await sink.flush(true)
+    return frameOf(read({ columns: sink.root.channel.set.columns }))
+  }
+  return { rowCount, collect }
 }

@@ -1,13 +1,13 @@
 // What generated modules import. Modules from every earlier release must keep working with it.
-import type { Definition, Schema } from './definition.js'
+import { type Definition, type Schema, schemaOf } from './core/definition.js'
+import { tableSchemaOf } from './drizzle/schema.js'
 import { makeOutput } from './make-output.js'
-import { readOutput } from './read/read-output.js'
-import { schemaOf, tableSchemaOf } from './sink-schema.js'
-import { NODE } from './target/node-targets.js'
+import { readOutput } from './read-output.js'
+import { NODE } from './targets.js'
 import type { MakeOutput, ReadOutput, RowTypes } from './types.js'
 
-export type { ColumnSpec } from './column.js'
-export type { Migrations, RowWriter } from './definition.js'
+export type { ColumnSpec } from './core/column.js'
+export type { Migrations, RowWriter } from './core/definition.js'
 export type {
   InputOf,
   MakeOutput,

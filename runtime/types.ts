@@ -1,7 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import type { Frame } from './frame/frame.js'
-import type { Tee } from './sink/tee.js'
-import type { Each, One } from './sink/vector.js'
+
+import type { Frame } from './backends/frame/frame.js'
+import type { Options, ReadOptions } from './core/options.js'
+import type { Tee } from './core/tee.js'
+import type { Each, One } from './core/vector.js'
 
 type NumberArray =
   | Float64Array
@@ -120,38 +122,6 @@ export interface Output<
   flush(): void | Promise<void>
   /** Flushes and releases the target. A caller's stream or connection stays open. */
   close(): void | Promise<void>
-}
-
-export type Format = 'csv' | 'tsv' | 'jsonl' | 'text' | 'parquet'
-
-export interface ReadOptions {
-  /** The table's name, or a drizzle table. */
-  table?: string | object | undefined
-  /** Overrides the file's extension. */
-  format?: Format | undefined
-  /** Between the fields of CSV, TSV or text. */
-  separator?: string | undefined
-  /** With false, text that a spreadsheet would run as a formula gets no leading apostrophe. */
-  escapeFormulas?: boolean | undefined
-}
-
-export interface Options<Statics = AnyRow, Name extends string = string> extends ReadOptions {
-  /** Single values that are added to every new row. */
-  statics?: Statics | undefined
-  /** What to do with an existing file: `append` (default), `overwrite`, or `create` to refuse it. */
-  mode?: 'append' | 'overwrite' | 'create' | undefined
-  /** Which vectors repeat: `divisors` of the longest (default), or only `scalars`. */
-  recycle?: 'divisors' | 'scalars' | undefined
-  /** What NaN or an infinity becomes where the target cannot hold it: an `error` (default) or null. */
-  nonFinite?: 'error' | 'null' | undefined
-  /** Whether to apply pending migrations: by default on a path or URL, not on a caller's connection. */
-  migrate?: boolean | undefined
-  /** First removes the stored rows that have this sink's statics and `column >= from`. */
-  resume?: { column: Name; from: number | bigint | Date } | undefined
-  /** The columns that name the folders of a Parquet dataset. */
-  partitionBy?: Name | readonly Name[] | undefined
-  /** With false, a path or URL is written on the caller's thread. */
-  thread?: boolean | undefined
 }
 
 /** A Node `Writable`, by its shape, so that these types need no others. */

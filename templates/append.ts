@@ -1,7 +1,7 @@
 // The straight-line check-and-append of a schema. Common values are checked in place, and
 // `writer.checked` takes the rest.
 import { type FunctionDeclarationStructure, StructureKind } from 'ts-morph'
-import type { ModelColumn } from '../generator/model.js'
+import type { ModelColumn } from '../generator/model/table.js'
 import { isIdentifier, literal, propertyKey } from './code.js'
 
 /** V8 stops optimising, and inlining into, a function that grows too large. */

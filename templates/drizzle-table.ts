@@ -1,8 +1,9 @@
 // The drizzle table of a JSON Schema, for querying what its sink stored.
-import type { ModelColumn, SqlTable, TableModel } from '../generator/model.js'
-import { pascalCase } from '../generator/names.js'
-import type { Kind } from '../runtime/column.js'
-import type { DialectName } from '../runtime/definition.js'
+
+import { pascalCase } from '../generator/model/names.js'
+import type { ModelColumn, SqlTable, TableModel } from '../generator/model/table.js'
+import type { Kind } from '../runtime/core/column.js'
+import type { DialectName } from '../runtime/core/definition.js'
 import { isIdentifier, literal, propertyKey } from './code.js'
 import { constant, docComment, importOf, sourceFile } from './source-file.js'
 

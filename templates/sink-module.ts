@@ -1,9 +1,9 @@
 // The module that a simulation imports.
 import { relative, sep } from 'node:path'
 import { type StatementStructures, StructureKind } from 'ts-morph'
-import type { DrizzleSource, ModelColumn, TableModel } from '../generator/model.js'
-import type { Migration, Migrations } from '../runtime/definition.js'
-import { outline } from '../runtime/drizzle-table.js'
+import type { DrizzleSource, ModelColumn, TableModel } from '../generator/model/table.js'
+import type { Migration, Migrations } from '../runtime/core/definition.js'
+import { outline } from '../runtime/drizzle/table.js'
 import { appendFunctions } from './append.js'
 import { isPlainKey, literal, multilineLiteral } from './code.js'
 import { constant, formatted, importOf, type Statement, sourceFile } from './source-file.js'

@@ -1,6 +1,6 @@
 import { basename } from 'node:path'
-import { printable } from '../../runtime/error.js'
-import { warn } from '../../runtime/system.js'
+import { printable } from '../../runtime/core/error.js'
+import { warn } from '../../runtime/system/io.js'
 import { generateFrom } from '../generate.js'
 import type { GenerateOptions } from '../options.js'
 import { BAD_INPUT, DONE, print, printableLines } from './terminal.js'

@@ -1,19 +1,19 @@
 import { basename } from 'node:path'
-import { OutputterError, quoted } from '../../runtime/error.js'
-import { warn } from '../../runtime/system.js'
-import { TableSource } from '../../runtime/table/table-source.js'
-import type { ReadOptions } from '../../runtime/types.js'
+import { TableSource } from '../../runtime/backends/table/table-source.js'
+import { OutputterError, quoted } from '../../runtime/core/error.js'
+import type { ReadOptions } from '../../runtime/core/options.js'
+import { warn } from '../../runtime/system/io.js'
 import { SchemaInference } from '../inspect/schema.js'
 import { open, readWithProgress } from './reading.js'
 import { DONE, print } from './terminal.js'
 
 export async function inferCommand(target: string, options: ReadOptions): Promise<number> {
   const opened = open(target, options)
-  const { source, place } = opened
+  const { source, address } = opened
   const inference = new SchemaInference()
   await readWithProgress(opened, inference)
   if (inference.columnCount === 0)
-    throw new OutputterError('BAD_FILE', `${place.label} has no columns to infer a schema from.`)
+    throw new OutputterError('BAD_FILE', `${address.label} has no columns to infer a schema from.`)
   const untyped = inference.untyped()
   if (untyped.length > 0)
     warn(
@@ -22,6 +22,6 @@ export async function inferCommand(target: string, options: ReadOptions): Promis
   const title =
     source instanceof TableSource ? source.tableName : basename(target).replace(/\.[^.]*$/, '')
   // A date column would not fit a table's text column, but in JSON a moment has no other form.
-  print(inference.text(title, place.type === 'jsonl'))
+  print(inference.text(title, address.storage.name === 'jsonl'))
   return DONE
 }

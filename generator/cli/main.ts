@@ -2,7 +2,8 @@
 // The command line. Each command loads its code when it runs, so that --help is instant.
 import { createRequire } from 'node:module'
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander'
-import { DIALECT_NAMES, type GenerateOptions } from '../options.js'
+import { DIALECT_NAMES } from '../model/dialects.js'
+import type { GenerateOptions } from '../options.js'
 import { BAD_USAGE, DONE, exitCodeOf, print, printableLines } from './terminal.js'
 
 const { version } = createRequire(import.meta.url)('../../../package.json')

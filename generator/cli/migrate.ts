@@ -1,4 +1,4 @@
-import { printable } from '../../runtime/error.js'
+import { printable } from '../../runtime/core/error.js'
 import { migrate } from '../plan/apply.js'
 import { DONE, print } from './terminal.js'
 

@@ -1,11 +1,11 @@
 // What infer and show share: opening a target, and reading it with progress on a terminal.
 import { statSync } from 'node:fs'
 import { isatty } from 'node:tty'
-import { readInto, sourceFor } from '../../runtime/read/read-output.js'
-import type { Consumer, Source } from '../../runtime/read/source.js'
-import { unless, writeAll } from '../../runtime/system.js'
-import type { Place } from '../../runtime/target/place.js'
-import type { ReadOptions } from '../../runtime/types.js'
+import type { Address } from '../../runtime/backends/storage.js'
+import type { ReadOptions } from '../../runtime/core/options.js'
+import { type Consumer, readInto, type Source } from '../../runtime/read/source.js'
+import { sourceFor } from '../../runtime/read-output.js'
+import { unless, writeAll } from '../../runtime/system/io.js'
 
 const QUIET_MS = 500
 const UPDATE_MS = 100
@@ -13,7 +13,7 @@ const ROWS_A_LOOK = 4096
 
 export interface Opened {
   readonly source: Source
-  readonly place: Place
+  readonly address: Address
 }
 
 export function open(target: string, { table, format, separator }: ReadOptions): Opened {
@@ -27,11 +27,8 @@ export function open(target: string, { table, format, separator }: ReadOptions):
   })
 }
 
-export async function readWithProgress(
-  { source, place }: Opened,
-  consumer: Consumer,
-): Promise<void> {
-  if (!isatty(2)) return readInto(source, place.label, consumer)
+export async function readWithProgress({ source }: Opened, consumer: Consumer): Promise<void> {
+  if (!isatty(2)) return readInto(source, consumer)
   const status = (text: string): void => writeAll(2, Buffer.from(`\r${text}\x1b[K`))
   let due = performance.now() + QUIET_MS
   let isShown = false
@@ -44,7 +41,7 @@ export async function readWithProgress(
     status(`Reading: ${percent}${rows.toLocaleString('en')} rows`)
   }
   try {
-    await readInto(source, place.label, {
+    await readInto(source, {
       begin(columns) {
         rows = 0
         consumer.begin(columns)

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs'
 import { setTimeout as pause } from 'node:timers/promises'
-import { readInto } from '../../runtime/read/read-output.js'
-import { warn } from '../../runtime/system.js'
-import { TableSource } from '../../runtime/table/table-source.js'
-import type { ReadOptions } from '../../runtime/types.js'
+import { TableSource } from '../../runtime/backends/table/table-source.js'
+import type { ReadOptions } from '../../runtime/core/options.js'
+import { readInto } from '../../runtime/read/source.js'
+import { warn } from '../../runtime/system/io.js'
 import { summaryJson, summaryLines } from '../inspect/report.js'
 import { json } from '../inspect/schema.js'
 import { Summary } from '../inspect/summary.js'
@@ -18,12 +18,12 @@ interface ShowOptions extends ReadOptions {
   readonly json?: boolean
 }
 
-function linesFor(summary: Summary, { source, place }: Opened, rate?: number): string[] {
+function linesFor(summary: Summary, { source, address }: Opened, rate?: number): string[] {
   const { isTTY, columns } = process.stdout
   const { NO_COLOR, TERM, COLUMNS } = process.env
   const width = Math.max((isTTY && columns) || Math.floor(Number(COLUMNS)) || PIPE_WIDTH, 20)
   const label =
-    place.label.replace(/^"(.*)"$/s, '$1') +
+    address.label.replace(/^"(.*)"$/s, '$1') +
     (source instanceof TableSource ? `, table ${source.tableName}` : '')
   return summaryLines(summary, label, {
     width,
@@ -44,9 +44,10 @@ export async function showCommand(target: string, options: ShowOptions): Promise
 }
 
 async function follow(opened: Opened, summary: Summary, asJson: boolean): Promise<never> {
-  const { source, place } = opened
-  const isMissing = (): boolean => !place.location.includes('://') && !existsSync(place.location)
-  if (isMissing()) warn(`Waiting for ${place.label}.`)
+  const { source, address } = opened
+  const isMissing = (): boolean =>
+    !address.location.includes('://') && !existsSync(address.location)
+  if (isMissing()) warn(`Waiting for ${address.label}.`)
   while (isMissing()) await pause(FOLLOW_MS / 4)
   if (source instanceof TableSource) source.mayBeMissing = true
   const redraws = process.stdout.isTTY && !asJson && process.env.TERM !== 'dumb'
@@ -71,10 +72,10 @@ async function follow(opened: Opened, summary: Summary, asJson: boolean): Promis
 
     // A server's table is read whole each time, so a slow read is followed by as long a rest.
     const took = performance.now() - started
-    await pause(place.location.includes('://') ? Math.max(FOLLOW_MS, took) : FOLLOW_MS)
+    await pause(address.location.includes('://') ? Math.max(FOLLOW_MS, took) : FOLLOW_MS)
     const [earlier, since] = [summary.rowCount, started]
     started = performance.now()
-    if (!isMissing()) await readInto(source, place.label, summary)
+    if (!isMissing()) await readInto(source, summary)
     rate = (1000 * Math.max(summary.rowCount - earlier, 0)) / (started - since)
   }
 }

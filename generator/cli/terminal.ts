@@ -1,6 +1,6 @@
 // What the command prints. Every write is synchronous, so nothing is lost when it exits.
-import { OutputterError, printable } from '../../runtime/error.js'
-import { unless, warn, writeAll } from '../../runtime/system.js'
+import { OutputterError, printable } from '../../runtime/core/error.js'
+import { unless, warn, writeAll } from '../../runtime/system/io.js'
 
 export const DONE = 0
 export const BAD_INPUT = 1

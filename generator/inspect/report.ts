@@ -1,11 +1,11 @@
 // A summary for people, within a width, and for scripts.
 import stringWidth from 'string-width'
-import type { Cell } from '../../runtime/batch/cell.js'
-import type { Column } from '../../runtime/column.js'
-import { printable } from '../../runtime/error.js'
-import { cellText } from '../../runtime/format/cell-text.js'
-import { jsonValue } from '../../runtime/frame/frame.js'
-import { counted, shortValue } from '../../runtime/frame/preview.js'
+import { jsonValue } from '../../runtime/backends/frame/frame.js'
+import { counted, shortValue } from '../../runtime/backends/frame/preview.js'
+import type { Cell } from '../../runtime/core/cell.js'
+import type { Column } from '../../runtime/core/column.js'
+import { printable } from '../../runtime/core/error.js'
+import { cellText } from '../../runtime/text/cell-text.js'
 import type { ColumnSummary, Summary } from './summary.js'
 
 const BARS = '▁▂▃▄▅▆▇█'

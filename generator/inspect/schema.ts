@@ -1,6 +1,6 @@
-import type { Cell } from '../../runtime/batch/cell.js'
-import type { Column, Kind } from '../../runtime/column.js'
-import { printable } from '../../runtime/error.js'
+import type { Cell } from '../../runtime/core/cell.js'
+import type { Column, Kind } from '../../runtime/core/column.js'
+import { printable } from '../../runtime/core/error.js'
 import { isMoment } from '../../runtime/read/csv-guess.js'
 import type { Consumer } from '../../runtime/read/source.js'
 

@@ -1,6 +1,6 @@
 // What `show` knows of stored rows. Its memory does not grow with their number.
-import type { Cell } from '../../runtime/batch/cell.js'
-import type { Column } from '../../runtime/column.js'
+import type { Cell } from '../../runtime/core/cell.js'
+import type { Column } from '../../runtime/core/column.js'
 import type { Consumer } from '../../runtime/read/source.js'
 
 const LAST_ROWS = 5

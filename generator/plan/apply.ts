@@ -1,15 +1,14 @@
 // What the migrate command does: applies a folder's pending migrations, one transaction each.
 import { existsSync } from 'node:fs'
-import { asOutputterError, OutputterError, quoted } from '../../runtime/error.js'
-import { drive, type Steps, wait } from '../../runtime/steps.js'
-import { connect } from '../../runtime/table/connect.js'
-import type { Connection, Session } from '../../runtime/table/connection.js'
-import { matchColumn } from '../../runtime/table/fit.js'
-import { createLedger, ledgerKey } from '../../runtime/table/ledger.js'
-import { applyMigrations, migrationState } from '../../runtime/table/migrate.js'
-import { isTable, placeOf } from '../../runtime/target/place.js'
+import type { Connection, Session } from '../../runtime/backends/table/connection.js'
+import { matchColumn } from '../../runtime/backends/table/fit.js'
+import { createLedger, ledgerKey } from '../../runtime/backends/table/ledger.js'
+import { applyMigrations, migrationState } from '../../runtime/backends/table/migrate.js'
+import { asOutputterError, OutputterError, quoted } from '../../runtime/core/error.js'
+import { drive, type Steps, wait } from '../../runtime/system/steps.js'
+import { addressOf, ENGINES } from '../../runtime/targets.js'
 import { ledgerRow } from '../../templates/sql/clauses.js'
-import type { SqlTable } from '../model.js'
+import type { SqlTable } from '../model/table.js'
 import { type Chain, historyOf, readChain, type Snapshot } from './folder.js'
 
 /** `adopted` is a migration whose work a table that someone else made has already. */
@@ -103,26 +102,31 @@ export async function migrate(
   isDryRun: boolean,
   report: Report,
 ): Promise<string> {
-  const isKnown = /:\/\/|\.(?:db|sqlite3?)$/i.test(target)
-  const place = isKnown ? placeOf(target) : undefined
-  if (!place || !isTable(place.type))
+  const engines = Object.values(ENGINES)
+  const isKnown =
+    target.includes('://') ||
+    engines.some(({ extensions }) => extensions?.some((end) => target.toLowerCase().endsWith(end)))
+  const address = isKnown ? addressOf(target) : undefined
+  const engine = engines.find((each) => each === address?.storage)
+  if (!address || !engine)
     throw new OutputterError(
       'BAD_TARGET',
       'Only a database is migrated: a .db, .sqlite or .sqlite3 file, or a postgres:// or mysql:// URL.',
     )
-  const { type, location, label } = place
+  const { location, label } = address
+  const { name: type } = engine.dialect
   const chain = readChain(out, type)
   if (chain.snapshots.length === 0)
     throw new OutputterError(
       'MIGRATION_MISMATCH',
       `${quoted(chain.folder)} has no migrations. Generate with --dialect ${type}, or name the folder with --out.`,
     )
-  if (isDryRun && type === 'sqlite' && !existsSync(location)) {
+  if (isDryRun && engine.extensions && !existsSync(location)) {
     for (const snapshot of chain.snapshots) report(snapshot, 'applied')
     return label
   }
   try {
-    const connection = connect(type, location, isDryRun ? 'read' : 'write')
+    const connection = engine.connect(location, isDryRun ? 'read' : 'write')
     try {
       await drive(applyChain(connection, chain, isDryRun, report))
     } finally {

@@ -1,58 +1,20 @@
 // Compares a table with its snapshot. It never guesses: what a change could mean two ways needs a hint.
-import { printable, quoted } from '../../runtime/error.js'
-import type { Dialect } from '../../runtime/table/dialect.js'
-import type { SqlColumn, SqlConstraint, SqlIndex, SqlTable } from '../model.js'
+
+import type { Dialect } from '../../runtime/backends/table/dialect.js'
+import { printable, quoted } from '../../runtime/core/error.js'
+import {
+  type Changes,
+  isAltered,
+  isNewlyRequired,
+  isRenamed,
+  type Pair,
+  removedMembers,
+  same,
+  type TableChange,
+} from '../model/change.js'
+import type { SqlColumn, SqlTable } from '../model/table.js'
+import { canConvert, isRetyped, widens } from '../model/widening.js'
 import { type TableHints, unclear } from './hints.js'
-import { canConvert, isRetyped, widens } from './widening.js'
-
-export interface Pair<T> {
-  readonly from: T
-  readonly to: T
-}
-
-export interface Changes<T> {
-  readonly removed: readonly T[]
-  readonly added: readonly T[]
-  readonly kept: readonly Pair<T>[]
-}
-
-export interface TableChange {
-  readonly before: SqlTable
-  readonly after: SqlTable
-  /** A kept column may have a new name or definition. */
-  readonly columns: Changes<SqlColumn>
-  readonly constraints: Changes<SqlConstraint>
-  readonly indexes: Changes<SqlIndex>
-  /** It drops or casts a column. */
-  readonly needsCommand: boolean
-}
-
-const same = (a: unknown, b: unknown): boolean => JSON.stringify(a) === JSON.stringify(b)
-
-/** Whether a column differs in more than its name. */
-export function isAltered({ from, to }: Pair<SqlColumn>): boolean {
-  const parts = [
-    'notNull',
-    'default',
-    'autoIncrement',
-    'identity',
-    'onUpdate',
-    'generated',
-    'enum',
-  ] as const
-  return isRetyped(from, to) || parts.some((part) => !same(from[part], to[part]))
-}
-
-export const isRenamed = ({ from, to }: Pair<{ name: string }>): boolean => from.name !== to.name
-
-export const isNewlyRequired = ({ from, to }: Pair<SqlColumn>): boolean =>
-  !!to.notNull && !from.notNull && !to.generated
-
-export function removedMembers({ from, to }: Pair<SqlColumn>): string[] {
-  return from.type === to.type
-    ? (from.enum?.values.filter((value) => !to.enum?.values.includes(value)) ?? [])
-    : []
-}
 
 export function isEmpty({ columns, constraints, indexes }: TableChange): boolean {
   return (

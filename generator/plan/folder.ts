@@ -1,15 +1,17 @@
 // One dialect's migrations on disk: the SQL files, a snapshot for each, and drizzle's journal.
+
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import type { DialectName, Migration } from '../../runtime/definition.js'
-import { OutputterError, quoted } from '../../runtime/error.js'
+import type { TableName } from '../../runtime/backends/table/dialect.js'
+import { ledgerKey } from '../../runtime/backends/table/ledger.js'
+import type { DialectName, Migration } from '../../runtime/core/definition.js'
+import { OutputterError, quoted } from '../../runtime/core/error.js'
 import { decodeText } from '../../runtime/read/encoding.js'
-import { unless } from '../../runtime/system.js'
-import type { TableName } from '../../runtime/table/dialect.js'
-import { ledgerKey } from '../../runtime/table/ledger.js'
+import { unless } from '../../runtime/system/io.js'
 import { isGenerated } from '../../templates/code.js'
 import { migrationFile } from '../../templates/sql/migration.js'
-import type { SqlTable } from '../model.js'
+import { CAPABILITIES } from '../model/dialects.js'
+import type { SqlTable } from '../model/table.js'
 
 const SNAPSHOT_VERSION = 1
 const JOURNAL = '_journal.json'
@@ -146,6 +148,6 @@ export function journalFile({ folder, dialect, snapshots }: Chain): [path: strin
   }))
   return [
     join(folder, 'meta', JOURNAL),
-    json({ version: '7', dialect: dialect === 'postgres' ? 'postgresql' : dialect, entries }),
+    json({ version: '7', dialect: CAPABILITIES[dialect].journalName, entries }),
   ]
 }

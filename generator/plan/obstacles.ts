@@ -1,8 +1,10 @@
 // Each table has its own migrations, so what one of them holds can be in the way of another's change.
 // Such things go in a migration that comes before all the others, and return afterwards if wanted.
-import type { DialectName } from '../../runtime/definition.js'
-import { ledgerKey } from '../../runtime/table/ledger.js'
-import type { SqlConstraint, SqlTable } from '../model.js'
+
+import { ledgerKey } from '../../runtime/backends/table/ledger.js'
+import type { DialectName } from '../../runtime/core/definition.js'
+import { CAPABILITIES } from '../model/dialects.js'
+import type { SqlConstraint, SqlTable } from '../model/table.js'
 
 /** A table that is about to change. */
 export interface Move {
@@ -60,7 +62,7 @@ export function cleared(move: Move, moves: readonly Move[], dialect: DialectName
     )
   // SQLite does not look at the table that a key refers to until a row needs it.
   const isInTheWay = (each: SqlConstraint): boolean =>
-    dialect !== 'sqlite' &&
+    CAPABILITIES[dialect].checksConstraintsEarly &&
     (holdsParent(each, moves) ||
       (each.type !== 'primary' && taken.includes(each.name)) ||
       (each.type === 'check' && usesLost(each.condition)))

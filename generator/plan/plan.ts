@@ -1,15 +1,17 @@
 // Extends one dialect's chain with the migrations that bring it to the schemas.
+
 import { createHash } from 'node:crypto'
-import { quoted } from '../../runtime/error.js'
-import { checkedCell } from '../../runtime/sink/call.js'
-import { checkNames, type Dialect, sqlNameOf } from '../../runtime/table/dialect.js'
-import { DIALECTS } from '../../runtime/table/dialects.js'
-import { ledgerKey } from '../../runtime/table/ledger.js'
+import { checkNames, type Dialect, sqlNameOf } from '../../runtime/backends/table/dialect.js'
+import { ledgerKey } from '../../runtime/backends/table/ledger.js'
+import { checkedCell } from '../../runtime/core/call.js'
+import { quoted } from '../../runtime/core/error.js'
 import { BREAKPOINT, migrationStatements } from '../../templates/sql/migration.js'
-import type { SqlColumn, SqlConstraint, SqlTable, TableModel } from '../model.js'
-import { fileStem } from '../names.js'
+import { isRenamed, type TableChange } from '../model/change.js'
+import { CAPABILITIES, dialectNamed } from '../model/dialects.js'
+import { fileStem } from '../model/names.js'
+import type { SqlColumn, SqlConstraint, SqlTable, TableModel } from '../model/table.js'
 import { badSchema } from '../read/document.js'
-import { diffTable, isEmpty, isRenamed, type TableChange } from './diff.js'
+import { diffTable, isEmpty } from './diff.js'
 import { type Chain, historyOf, type Snapshot } from './folder.js'
 import { type Hints, NO_HINTS, type TableHints, unspent } from './hints.js'
 import { cleared, namesIn } from './obstacles.js'
@@ -81,7 +83,7 @@ export class Planner {
     private readonly chain: Chain,
     private readonly hints: Hints,
   ) {
-    this.dialect = DIALECTS[chain.dialect]
+    this.dialect = dialectNamed(chain.dialect)
   }
 
   /** Returns each model's table as the chain now leaves it. */
@@ -100,7 +102,7 @@ export class Planner {
     for (const move of moves) {
       if (move.before) this.step(move.job, cleared(move, moves, this.dialect.name))
     }
-    const checksParents = this.dialect.name !== 'sqlite'
+    const checksParents = CAPABILITIES[this.dialect.name].checksConstraintsEarly
     for (const [index, job] of ordered.entries()) {
       const existing = new Set(this.last(job)?.table.constraints.map((key) => JSON.stringify(key)))
       const later = new Set(ordered.slice(index + 1).map(({ wanted }) => ledgerKey(wanted)))
@@ -140,7 +142,7 @@ export class Planner {
           `Table ${quoted(wanted.name)} refers to table ${quoted(table.name)}, which no migration here creates. Export and generate that too, or create it first.`,
         )
     }
-    if (this.dialect.name === 'mysql') return
+    if (!CAPABILITIES[this.dialect.name].sharesIndexNames) return
     for (const [key, other] of standing) {
       const shared = other.indexes.find(({ name }) => namesIn(wanted).includes(name))
       if (shared && !jobs.has(key) && other.namespace === wanted.namespace)

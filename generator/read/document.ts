@@ -8,9 +8,14 @@ import {
   printParseErrorCode,
 } from 'jsonc-parser'
 import { parseDocument } from 'yaml'
-import { asOutputterError, OutputterError, printable, quoted } from '../../runtime/error.js'
+import {
+  asOutputterError,
+  codeOf,
+  OutputterError,
+  printable,
+  quoted,
+} from '../../runtime/core/error.js'
 import { decodeText } from '../../runtime/read/encoding.js'
-import { codeOf } from '../../runtime/system.js'
 
 const MOST_BYTES = 16 * 2 ** 20
 export const MOST_DEPTH = 256

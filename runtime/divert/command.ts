@@ -1,7 +1,7 @@
 // A command's standard input. A thread of its own feeds it, so that a loop which never yields can
 // wait for the command to catch up, and so that ending can wait for it, also at exit.
 import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads'
-import { OutputterError, printable, quoted } from '../error.js'
+import { OutputterError, printable, quoted } from '../core/error.js'
 import type { Destination } from './destinations.js'
 
 const STATE = 0

@@ -4,8 +4,8 @@ import { dirname } from 'node:path'
 import type { Writable } from 'node:stream'
 import { StringDecoder } from 'node:string_decoder'
 import { fileURLToPath } from 'node:url'
-import { asOutputterError, OutputterError, quoted } from '../error.js'
-import { writeAll } from '../system.js'
+import { asOutputterError, OutputterError, quoted } from '../core/error.js'
+import { writeAll } from '../system/io.js'
 
 export interface Destination {
   /** As a message names it. */

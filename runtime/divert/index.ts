@@ -1,9 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 // Diverts console output, as sink() does in R. Importing this changes nothing.
 import type { Writable } from 'node:stream'
-import { OutputterError, shown } from '../error.js'
-import { type Check, checkAgainst, isName, isRecord, oneOf } from '../sink/options.js'
-import { warn } from '../system.js'
+import { OutputterError, shown } from '../core/error.js'
+import { type Check, checkAgainst, isName, isRecord, oneOf } from '../core/options.js'
+import { warn } from '../system/io.js'
 import type { Output, WritableTarget } from '../types.js'
 import { commandDestination } from './command.js'
 import {

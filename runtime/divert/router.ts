@@ -1,7 +1,7 @@
 // Takes over a standard stream's `write` while anything is diverted, and picks where each write goes.
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { asOutputterError, type OutputterError } from '../error.js'
-import { ownWork } from '../outlet/own-work.js'
+import { asOutputterError, type OutputterError } from '../core/error.js'
+import { driverCalls } from '../system/driver-calls.js'
 import { ColourFilter } from './colours.js'
 import type { Destination } from './destinations.js'
 import type { OutputType } from './index.js'
@@ -115,7 +115,7 @@ class Tap {
 
   add(route: Route): void {
     this.remove ??= this.install()
-    ownWork.run = asDriver
+    driverCalls.run = asDriver
     this.routes.push(route)
   }
 

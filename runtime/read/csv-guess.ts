@@ -1,5 +1,5 @@
-import type { Cell } from '../batch/cell.js'
-import type { ColumnSpec, Kind } from '../column.js'
+import type { Cell } from '../core/cell.js'
+import type { ColumnSpec, Kind } from '../core/column.js'
 import { nonFinite, textCell } from './text-cell.js'
 
 const INTEGER = 1

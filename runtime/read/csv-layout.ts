@@ -1,5 +1,5 @@
-import { OutputterError, quoted } from '../error.js'
-import { unescapeFormula } from '../format/csv-field.js'
+import { OutputterError, quoted } from '../core/error.js'
+import { unescapeFormula } from '../text/csv-field.js'
 import { type CsvRow, isBlank, parseRows } from './csv-rows.js'
 import { type Decode, linesOf, recordsOf } from './records.js'
 

@@ -1,29 +1,29 @@
-import { type Column, checkColumnName } from '../column.js'
-import { quoted, shown } from '../error.js'
-import { type Notes, readNotes } from '../file/notes.js'
-import { EMPTY_ROW, unescapeFormula } from '../format/csv-field.js'
+import { type Column, checkColumnName } from '../core/column.js'
+import { quoted, shown } from '../core/error.js'
+import { EMPTY_ROW, unescapeFormula } from '../text/csv-field.js'
 import { CsvGuess, csvCell, type DecimalMark } from './csv-guess.js'
 import { badFile, type CsvLayout, csvLayout } from './csv-layout.js'
 import { type CsvRow, isBlank, parseRows } from './csv-rows.js'
-import { arrange, type ReadPlan } from './source.js'
+import { type Notes, readNotes } from './notes.js'
+import { arrange, type ReadRequest } from './source.js'
 import type { LineFormat, LineReader, Reading } from './text-source.js'
 
 export function csvFormat(
   path: string,
   usualSeparator: string,
-  plan: ReadPlan,
+  { columns, options }: ReadRequest,
 ): LineFormat<CsvRow> {
   return (head, decode) => {
     const notes = readNotes(path)
-    const escapeFormulas = plan.escapeFormulas ?? notes.escapeFormulas ?? true
+    const escapeFormulas = options.escapeFormulas ?? notes.escapeFormulas ?? true
     const hints = {
       path,
-      separator: plan.separator ?? notes.separator,
+      separator: options.separator ?? notes.separator,
       usualSeparator,
       escapeFormulas,
     }
     const layout = csvLayout(head, decode, hints)
-    return layout && new CsvReader(layout, plan.columns, notes, escapeFormulas)
+    return layout && new CsvReader(layout, columns, notes, escapeFormulas)
   }
 }
 

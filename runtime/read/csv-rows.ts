@@ -1,4 +1,5 @@
-import Papa from 'papaparse'
+// Splits records into fields. It is written by hand because a quoted field is always text, and CSV
+// libraries do not say which fields were quoted.
 
 /** A record's fields, trimmed unless they were quoted. */
 export interface CsvRow {
@@ -11,34 +12,36 @@ export interface CsvRow {
 
 /** Parses whole records, one row for each. */
 export function parseRows(lines: readonly string[], separator: string): CsvRow[] {
-  const escaped = separator.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
-  const padded = new RegExp(`(^|${escaped}) *("[^"]*(?:""[^"]*)*")(?: +(?=${escaped}|$))?`, 'g')
-  const tight = lines.map((line) =>
-    separator !== ' ' && / "|" /.test(line) ? line.replace(padded, '$1$2') : line,
+  return lines.map((line) =>
+    line.includes('"')
+      ? parseWithQuotes(line, separator)
+      : { fields: line.split(separator).map((field) => field.trim()), quoted: undefined },
   )
-  // The first line end keeps the parser from dropping a U+FEFF that starts a field.
-  const { data, errors } = Papa.parse<string[]>(`\n${tight.join('\n')}`, {
-    delimiter: separator,
-    newline: '\n',
-  })
-  if (errors.length === 0 && data.length === lines.length + 1) {
-    return tight.map((line, i) => rowOf(line, data[i + 1] as string[], separator))
-  }
-  return lines.length === 1
-    ? [{ fields: data[1] ?? [], quoted: undefined, isMalformed: true }]
-    : lines.flatMap((line) => parseRows([line], separator))
 }
 
-/** The parser does not say which fields were quoted, so this follows them through the line. */
-function rowOf(line: string, fields: string[], separator: string): CsvRow {
-  const quoted = line.includes('"') ? ([] as boolean[]) : undefined
-  for (let i = 0, at = 0; i < fields.length; i++) {
-    const field = fields[i] as string
-    const isQuoted = quoted !== undefined && line[at] === '"'
-    if (!isQuoted) fields[i] = field.trim()
-    if (!quoted) continue
-    quoted.push(isQuoted)
-    at += field.length + separator.length + (isQuoted ? field.split('"').length + 1 : 0)
+function parseWithQuotes(line: string, separator: string): CsvRow {
+  const fields: string[] = []
+  const quoted: boolean[] = []
+  const afterPadding = (from: number): number => {
+    let at = from
+    while (line[at] === ' ' && !line.startsWith(separator, at)) at++
+    return at
+  }
+  for (let start = 0, end = 0; end < line.length; start = end + separator.length) {
+    const opening = afterPadding(start)
+    quoted.push(line[opening] === '"')
+    if (line[opening] !== '"') {
+      end = line.indexOf(separator, start)
+      if (end < 0) end = line.length
+      fields.push(line.slice(start, end).trim())
+      continue
+    }
+    let closing = line.indexOf('"', opening + 1)
+    while (closing >= 0 && line[closing + 1] === '"') closing = line.indexOf('"', closing + 2)
+    fields.push(line.slice(opening + 1, closing < 0 ? undefined : closing).replaceAll('""', '"'))
+    end = afterPadding(closing + 1)
+    if (closing < 0 || (end < line.length && !line.startsWith(separator, end)))
+      return { fields, quoted: undefined, isMalformed: true }
   }
   return { fields, quoted }
 }

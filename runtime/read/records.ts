@@ -1,4 +1,4 @@
-import { readAt } from '../system.js'
+import { readAt } from '../system/io.js'
 
 const LF = 10
 const CR = 13

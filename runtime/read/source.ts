@@ -1,6 +1,8 @@
-import type { Cell } from '../batch/cell.js'
-import type { Column } from '../column.js'
-import type { TableName } from '../table/dialect.js'
+import type { Cell } from '../core/cell.js'
+import type { Column } from '../core/column.js'
+import type { Schema } from '../core/definition.js'
+import { asOutputterError, codeOf, OutputterError } from '../core/error.js'
+import type { ReadOptions } from '../core/options.js'
 
 /** Takes stored rows: a frame being built, a summary, a schema being inferred. */
 export interface Consumer {
@@ -10,26 +12,52 @@ export interface Consumer {
   add(cells: readonly Cell[]): void
   /** The share of the current pass that is done, from 0 to 1. */
   progress?(share: number): void
+  /** One sentence on something that the reader passed over, such as lines that are not rows. */
+  note?(text: string): void
 }
 
 /** Stored output, opened read-only. */
 export interface Source {
+  /** The target as a message names it. */
+  readonly label: string
   /** Gives the consumer every row. A later call gives it those that are new, or starts it again. */
   read(consumer: Consumer): Promise<void>
 }
 
+/**
+ * What a source may leave unread. It is free to ignore this, because every row that it gives is
+ * tested again, and every column that was not asked for is dropped.
+ */
+export interface Selection {
+  /** False for a column whose cells are never looked at. The source may give null for them. */
+  needs(column: Column): boolean
+  /** The cell that a kept row has in this column, null included. Undefined if it may have any. */
+  equalTo(column: Column): Cell
+}
+
 /** What a reader is told. */
-export interface ReadPlan {
+export interface ReadRequest {
   /**
    * The columns to expect. A schema's set each kind and come first. Those that a sink inferred are
    * only added if the target lacks them. Stored columns beyond these are read as well.
    */
   readonly columns: readonly Column[]
-  readonly table?: TableName | undefined
+  readonly schema?: Schema | undefined
+  readonly options: ReadOptions
+  readonly selection?: Selection | undefined
   /** An open sink's table may not exist yet. */
   readonly mayBeMissing?: boolean
-  readonly separator?: string | undefined
-  readonly escapeFormulas?: boolean | undefined
+}
+
+/** Reads a source, and turns whatever goes wrong into one of our errors. */
+export async function readInto(source: Source, consumer: Consumer): Promise<void> {
+  try {
+    await source.read(consumer)
+  } catch (cause) {
+    if (codeOf(cause) === 'ENOENT')
+      throw new OutputterError('READ_FAILED', `There is no ${source.label}.`, { cause })
+    throw asOutputterError(cause, 'READ_FAILED', `Cannot read ${source.label}`)
+  }
 }
 
 /** The columns of a result, each with its position in `stored` or -1. */
@@ -48,6 +76,6 @@ export function arrange(
   })
   const others = stored.flatMap((column, from) => (taken.has(from) ? [] : { column, from }))
   if (!expected.some(({ inferred }) => inferred)) return [...known, ...others]
-  const place = ({ from }: { from: number }): number => (from < 0 ? stored.length : from)
-  return [...known, ...others].sort((a, b) => place(a) - place(b))
+  const position = ({ from }: { from: number }): number => (from < 0 ? stored.length : from)
+  return [...known, ...others].sort((a, b) => position(a) - position(b))
 }

@@ -1,11 +1,11 @@
 import { isAscii, isUtf8 } from 'node:buffer'
 import { closeSync, fstatSync, openSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
-import type { Cell } from '../batch/cell.js'
-import type { Column } from '../column.js'
-import { quoted } from '../error.js'
-import { isBeingWritten, unfinishedWrite } from '../file/file-lock.js'
-import { warn } from '../system.js'
+import type { Cell } from '../core/cell.js'
+import type { Column } from '../core/column.js'
+import { quoted } from '../core/error.js'
+import { isBeingWritten, unfinishedWrite } from '../system/file-lock.js'
+import { warn } from '../system/io.js'
 import { badFile } from './csv-layout.js'
 import {
   asciiChunks,
@@ -67,6 +67,7 @@ export class TextSource<Row> implements Source {
 
   constructor(
     private readonly path: string,
+    readonly label: string,
     private readonly format: LineFormat<Row>,
     private readonly expected: readonly Column[],
   ) {}

@@ -1,8 +1,14 @@
 // The pieces of SQL that the dialects share.
-import type { SqlColumn, SqlConstraint, SqlIndex, SqlTable } from '../../generator/model.js'
-import { type Changes, isRenamed, type Pair, type TableChange } from '../../generator/plan/diff.js'
-import { type Dialect, tableSql } from '../../runtime/table/dialect.js'
-import { intoLedger, LEDGER, ofTable } from '../../runtime/table/ledger.js'
+
+import {
+  type Changes,
+  isRenamed,
+  type Pair,
+  type TableChange,
+} from '../../generator/model/change.js'
+import type { SqlColumn, SqlConstraint, SqlIndex, SqlTable } from '../../generator/model/table.js'
+import { type Dialect, tableSql } from '../../runtime/backends/table/dialect.js'
+import { intoLedger, LEDGER, ofTable } from '../../runtime/backends/table/ledger.js'
 
 /** A migration as the ledger records it, with the table that it leaves. */
 export interface Entry {

@@ -1,7 +1,8 @@
 // How each engine converts a stored value to another type, and how to tell that this would change it.
-import type { SqlColumn } from '../../generator/model.js'
-import type { Pair } from '../../generator/plan/diff.js'
-import { familyOf } from '../../generator/plan/widening.js'
+
+import type { Pair } from '../../generator/model/change.js'
+import type { SqlColumn } from '../../generator/model/table.js'
+import { familyOf } from '../../generator/model/widening.js'
 
 /** Each method takes and gives SQL expressions. */
 export interface Conversions {

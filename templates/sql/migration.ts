@@ -1,5 +1,5 @@
-import type { TableChange } from '../../generator/plan/diff.js'
-import type { DialectName } from '../../runtime/definition.js'
+import type { TableChange } from '../../generator/model/change.js'
+import type { DialectName } from '../../runtime/core/definition.js'
 import { header } from '../code.js'
 import type { Entry, SqlTemplate } from './clauses.js'
 import { mysqlTemplate } from './mysql.js'

@@ -1,18 +1,19 @@
 // MySQL cannot roll back a change of shape. So every check comes first, on a temporary copy, and the
 // change itself is one ALTER TABLE wherever the engine allows.
-import type { SqlColumn, SqlConstraint, SqlIndex } from '../../generator/model.js'
+
 import {
   isAltered,
   isNewlyRequired,
   isRenamed,
   type Pair,
   type TableChange,
-} from '../../generator/plan/diff.js'
-import { isRetyped } from '../../generator/plan/widening.js'
-import { tableSql } from '../../runtime/table/dialect.js'
-import { createLedger } from '../../runtime/table/ledger.js'
-import { isTable, mysql } from '../../runtime/table/mysql/dialect.js'
-import { CHECK } from '../../runtime/table/mysql/resumable.js'
+} from '../../generator/model/change.js'
+import type { SqlColumn, SqlConstraint, SqlIndex } from '../../generator/model/table.js'
+import { isRetyped } from '../../generator/model/widening.js'
+import { isTable, mysql } from '../../runtime/backends/mysql/dialect.js'
+import { CHECK } from '../../runtime/backends/mysql/resumable.js'
+import { tableSql } from '../../runtime/backends/table/dialect.js'
+import { createLedger } from '../../runtime/backends/table/ledger.js'
 import {
   bracketed,
   constraintClause,

@@ -1,7 +1,7 @@
 // Tables can share an enum, and each has its own migrations, so every step here is safe to repeat.
-import type { SqlEnum, SqlTable } from '../../generator/model.js'
-import { tableSql } from '../../runtime/table/dialect.js'
-import { postgres } from '../../runtime/table/postgres/dialect.js'
+import type { SqlEnum, SqlTable } from '../../generator/model/table.js'
+import { postgres } from '../../runtime/backends/postgres/dialect.js'
+import { tableSql } from '../../runtime/backends/table/dialect.js'
 
 const { text } = postgres
 

@@ -1,9 +1,9 @@
-import type { SqlColumn, SqlTable } from '../../generator/model.js'
-import { isRenamed, type Pair, type TableChange } from '../../generator/plan/diff.js'
-import { isRetyped } from '../../generator/plan/widening.js'
-import { tableSql } from '../../runtime/table/dialect.js'
-import { createLedger, LEDGER } from '../../runtime/table/ledger.js'
-import { postgres } from '../../runtime/table/postgres/dialect.js'
+import { isRenamed, type Pair, type TableChange } from '../../generator/model/change.js'
+import type { SqlColumn, SqlTable } from '../../generator/model/table.js'
+import { isRetyped } from '../../generator/model/widening.js'
+import { postgres } from '../../runtime/backends/postgres/dialect.js'
+import { tableSql } from '../../runtime/backends/table/dialect.js'
+import { createLedger, LEDGER } from '../../runtime/backends/table/ledger.js'
 import {
   bracketed,
   constraintClause,

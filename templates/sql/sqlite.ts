@@ -1,15 +1,15 @@
-import type { SqlColumn, SqlTable } from '../../generator/model.js'
 import {
   isAltered,
   isNewlyRequired,
   type Pair,
   type TableChange,
-} from '../../generator/plan/diff.js'
-import { isRetyped } from '../../generator/plan/widening.js'
-import { printable } from '../../runtime/error.js'
-import { createLedger } from '../../runtime/table/ledger.js'
-import { sqlite } from '../../runtime/table/sqlite/dialect.js'
-import { objectsOn, PUT_BACK, SET_ASIDE } from '../../runtime/table/sqlite/rebuild.js'
+} from '../../generator/model/change.js'
+import type { SqlColumn, SqlTable } from '../../generator/model/table.js'
+import { isRetyped } from '../../generator/model/widening.js'
+import { sqlite } from '../../runtime/backends/sqlite/dialect.js'
+import { objectsOn, PUT_BACK, SET_ASIDE } from '../../runtime/backends/sqlite/rebuild.js'
+import { createLedger } from '../../runtime/backends/table/ledger.js'
+import { printable } from '../../runtime/core/error.js'
 import {
   bracketed,
   constraintClause,
@@ -126,7 +126,7 @@ function rebuild(script: Script, change: TableChange, leaving: readonly SqlColum
     'the table has a column that the schema lacks, which a rebuild would lose',
   )
   script.failIf(
-    `EXISTS (SELECT 1 ${objectsOn(after.name)})`,
+    `EXISTS (SELECT 1 ${objectsOn(sqlite, after.name)})`,
     'the table has indexes or triggers of yours, which only outputter-gen migrate can keep',
     SET_ASIDE,
   )

@@ -188,6 +188,37 @@ async function opening() {
   }
 }
 
+/** In units of one bare Worker's start, timed afterwards in the same process. */
+function startup() {
+  table('Step', 'ms', 'A bare Worker, ms', 'In Worker starts')
+  const script = scratchFile(
+    'startup.js',
+    `const started = performance.now()
+    const { makeOutput } = await import('outputter-gen')
+    const imported = performance.now() - started
+    makeOutput(process.argv[2] + '/rows.csv')
+    const opened = performance.now() - started
+    const { Worker } = await import('node:worker_threads')
+    const before = performance.now()
+    const worker = new Worker('require("node:worker_threads").parentPort.postMessage(0)', { eval: true })
+    await new Promise((resolve) => worker.once('message', resolve))
+    console.log(JSON.stringify({ imported, opened, worker: performance.now() - before }))`,
+  )
+  const runs = Array.from({ length: 3 * ROUNDS }, () =>
+    JSON.parse(execFileSync(process.execPath, [script, scratch()])),
+  )
+  const steps = { imported: 'Importing', opened: 'Importing, and opening a CSV file' }
+  for (const [step, name] of Object.entries(steps)) {
+    const middle = (of, digits) => median(runs.map(of)).toFixed(digits)
+    row(
+      name,
+      middle((run) => run[step], 1),
+      middle((run) => run.worker, 1),
+      middle((run) => run[step] / run.worker, 2),
+    )
+  }
+}
+
 function generation() {
   table('Columns', 'outputter-gen, s', 'json2ts, s', 'Ratio')
   const json2ts = join(ROOT, 'node_modules/.bin/json2ts')
@@ -233,4 +264,4 @@ for (const each of CASES.filter((parts) => isChosen(parts.slice(0, 3).join(' '))
   if (hasEngine(each[1])) await compare(each)
   else row(each[0], each[1], 'skipped: no server')
 }
-for (const part of [growth, opening, generation]) if (isChosen(part.name)) await part()
+for (const part of [growth, startup, opening, generation]) if (isChosen(part.name)) await part()

@@ -3,9 +3,9 @@ import assert from 'node:assert/strict'
 import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
-import { drive } from '../../dist/runtime/steps.js'
-import { connect } from '../../dist/runtime/table/connect.js'
-import { applyMigrations } from '../../dist/runtime/table/migrate.js'
+import { mysqlStorage } from '../../dist/runtime/backends/mysql/storage.js'
+import { applyMigrations } from '../../dist/runtime/backends/table/migrate.js'
+import { drive } from '../../dist/runtime/system/steps.js'
 import { drizzleMigrate, drizzleOn, on } from '../support/databases.js'
 import { rejects, throws } from '../support/errors.js'
 import { withProject } from '../support/evolving.js'
@@ -197,7 +197,7 @@ on(test, 'mysql')(
         const chain = ['0000_create_t', '0001_alter_t'].map((name) =>
           JSON.parse(readFileSync(join(project.migrations, `meta/${name}.json`))),
         )
-        const real = connect('mysql', project.url, 'write')
+        const real = mysqlStorage.connect(project.url, 'write')
         let count = 0
         const cut = (session) => ({
           dialect: session.dialect,

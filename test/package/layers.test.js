@@ -1,32 +1,68 @@
 import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { buildSync } from 'esbuild'
+import { join, posix, sep } from 'node:path'
 import { test } from 'uvu'
 import { contentsOf } from '../support/modules.js'
 import { code, runScript } from '../support/processes.js'
 import { ROOT, scratch } from '../support/scratch.js'
 
-test('the runtime imports no generator code, and only two small libraries', () => {
-  const entryPoints = ['index', 'module', 'divert/index', 'thread/writer'].map(
-    (name) => `dist/runtime/${name}.js`,
+/** What each source file imports, types included: a path from the root, or a package's name. */
+const IMPORTS = ['runtime', 'generator', 'templates'].flatMap((top) =>
+  Object.entries(contentsOf(join(ROOT, top))).flatMap(([name, text]) => {
+    const from = posix.join(top, name.replaceAll(sep, '/'))
+    const statement = /^(?:import|export|\})[^'\n]*\bfrom '([^']+)'$|\bimport\('(\.[^']+)'\)/gm
+    return [...text.matchAll(statement)].map(([, named, dynamic]) => {
+      const to = named ?? dynamic
+      const isOwn = to.startsWith('.')
+      const isTypeOnly = new RegExp(`^import type [^']*'${to}'`, 'm').test(text)
+      return { from, to: isOwn ? posix.join(posix.dirname(from), to) : to, isOwn, isTypeOnly }
+    })
+  }),
+)
+
+const importsOf = (folder) => IMPORTS.filter(({ from }) => from.startsWith(folder))
+
+test('the core imports nothing outside itself', () => {
+  assert.ok(importsOf('runtime/core/').length > 20)
+  assert.deepEqual(
+    importsOf('runtime/core/').filter(({ to }) => !to.startsWith('runtime/core/')),
+    [],
   )
-  const { metafile } = buildSync({
-    absWorkingDir: ROOT,
-    entryPoints,
-    outdir: scratch(),
-    bundle: true,
-    platform: 'node',
-    format: 'esm',
-    metafile: true,
-    write: false,
-  })
-  const owners = Object.keys(metafile.inputs).map((path) => path.split('/').slice(0, 2).join('/'))
-  assert.deepEqual([...new Set(owners)].sort(), [
-    'dist/runtime',
-    'node_modules/fastest-levenshtein',
-    'node_modules/papaparse',
-  ])
+})
+
+test('the runtime imports no generator code, and no library but for its types', () => {
+  assert.deepEqual(
+    importsOf('runtime/').filter(({ to, isTypeOnly, isOwn }) =>
+      isOwn ? !to.startsWith('runtime/') : !to.startsWith('node:') && !isTypeOnly,
+    ),
+    [],
+  )
+})
+
+test('no circle of imports runs through two folders', () => {
+  const edges = new Map()
+  for (const { from, to } of IMPORTS.filter(({ isOwn }) => isOwn)) {
+    const [here, there] = [posix.dirname(from), posix.dirname(to)]
+    if (here !== there) edges.set(here, (edges.get(here) ?? new Set()).add(there))
+  }
+  const clear = new Set()
+  const visit = (folder, path) => {
+    assert.ok(!path.includes(folder), [...path, folder].join(' imports '))
+    if (clear.has(folder)) return
+    for (const next of edges.get(folder) ?? []) visit(next, [...path, folder])
+    clear.add(folder)
+  }
+  for (const folder of edges.keys()) visit(folder, [])
+  assert.ok(clear.has('runtime/core') && clear.has('templates/sql'))
+})
+
+test('a program that fills a frame loads no library, and starts no thread', async () => {
+  const { stdout } = await runScript(`import { createRequire } from 'node:module'
+    process.on('worker', () => console.log('a thread'))
+    makeOutput()({ a: 1 })
+    const hasCrypto = process.moduleLoadList.includes('NativeModule crypto')
+    console.log(Object.keys(createRequire(import.meta.url).cache).length, hasCrypto)`)
+  assert.equal(stdout, '0 false\n')
 })
 
 test('a driver is loaded only when a target needs it', async () => {
@@ -57,7 +93,7 @@ test('each entry point exports what the manual lists, and no more', async () => 
 })
 
 test('the manual explains every error code', () => {
-  const codes = contentsOf(join(ROOT, 'runtime'))['error.ts'].match(/(?<=\| ')[A-Z_]+/g)
+  const codes = contentsOf(join(ROOT, 'runtime'))['core/error.ts'].match(/(?<=\| ')[A-Z_]+/g)
   const manual = readFileSync(join(ROOT, 'docs/api.md'), 'utf8')
   assert.ok(codes.length > 20)
   assert.deepEqual(

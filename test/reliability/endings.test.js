@@ -1,13 +1,17 @@
 // However a process ends, its accepted rows are stored.
+
 import assert from 'node:assert/strict'
 import { makeOutput, readOutput } from 'outputter-gen'
 import { test } from 'uvu'
 import { seededRandom } from '../../docs/examples/random.js'
 import { on, withDatabase } from '../support/databases.js'
 import { code, runScript, startScript } from '../support/processes.js'
+import { ROUNDS } from '../support/rounds.js'
 import { scratchFile } from '../support/scratch.js'
 
 const FILES = ['rows.csv', 'rows.jsonl', 'rows.db']
+/** A sink cannot accept more rows than this before it has stored some. */
+const RING_ROWS = 24_032
 const upTo = (count) => Array.from({ length: count }, (_, i) => i)
 const numbers = async (path) => (await readOutput(path)).column('i')
 
@@ -78,11 +82,12 @@ for (const name of FILES) {
     assert.deepEqual(await numbers(path), [0, 1])
   })
 
-  test(`${name}: a kill at any of 100 moments leaves a prefix, and the next sink carries on`, async () => {
+  test(`${name}: a kill at any of ${ROUNDS} moments leaves a prefix, and the next sink carries on`, async () => {
     const random = seededRandom(4)
     const text = (i) => `line\n${i},"${'é'.repeat(i % 40)}`
     let roundsWithRows = 0
-    for (let round = 0; round < 100; round++) {
+    let roundsPastRing = 0
+    for (let round = 0; round < ROUNDS; round++) {
       const path = scratchFile(name)
       // Counted in rows, so that on any machine most kills come when the buffer is full and being written.
       const moment = Math.floor(random() * 60_000)
@@ -103,8 +108,10 @@ for (const name of FILES) {
       const all = upTo(rowCount + 1)
       assert.deepEqual((await readOutput(path)).toColumns(), { text: all.map(text), i: all })
       if (rowCount > 0) roundsWithRows++
+      if (moment > RING_ROWS) roundsPastRing++
     }
-    assert.ok(roundsWithRows >= 50, `only ${roundsWithRows} kills came after a write`)
+    const wanted = ROUNDS >= 100 ? ROUNDS / 2 : roundsPastRing
+    assert.ok(roundsWithRows >= wanted, `only ${roundsWithRows} kills came after a write`)
   })
 }
 

@@ -62,23 +62,31 @@ test('a row that breaks a constraint does not take its batch with it', async () 
   assert.deepEqual((await readOutput(path)).column('i'), [...i.filter((n) => n !== 70), 1000])
 })
 
-test('a dead writer is an error with the rows that it left, never a hang', async () => {
-  // In a copy of the package, the driver ends its thread on the first insert.
-  const folder = scratch({ 'package.json': readFileSync(join(ROOT, 'package.json')) })
-  cpSync(join(ROOT, 'dist/runtime'), join(folder, 'dist/runtime'), { recursive: true })
-  put(folder, {
-    'node_modules/better-sqlite3/index.js': `const Database = require(${code(join(ROOT, 'node_modules/better-sqlite3'))})
-      module.exports = class extends Database { prepare(sql) { return /^INSERT/.test(sql) ? process.exit() : super.prepare(sql) } }`,
-    'script.js': `import { makeOutput } from 'outputter-gen'\n${untilFailure(join(folder, 'rows.db'), {})}`,
+const DEATHS = {
+  exits: 'process.exit()',
+  'runs out of heap': 'eval("for (const kept = []; ; ) kept.push(new Array(1e4).fill(0.5))")',
+}
+
+for (const [death, dying] of Object.entries(DEATHS)) {
+  test(`a writer that ${death} is an error with the rows that it left, never a hang`, async () => {
+    // In a copy of the package, the driver ends its thread on the first insert.
+    const folder = scratch({ 'package.json': readFileSync(join(ROOT, 'package.json')) })
+    cpSync(join(ROOT, 'dist/runtime'), join(folder, 'dist/runtime'), { recursive: true })
+    put(folder, {
+      'node_modules/better-sqlite3/index.js': `const Database = require(${code(join(ROOT, 'node_modules/better-sqlite3'))})
+      module.exports = class extends Database { prepare(sql) { return /^INSERT/.test(sql) ? ${dying} : super.prepare(sql) } }`,
+      'script.js': `import { makeOutput } from 'outputter-gen'\n${untilFailure(join(folder, 'rows.db'), {})}`,
+    })
+    const flags = ['--max-old-space-size=64']
+    const { stdout } = await start(process.execPath, [...flags, join(folder, 'script.js')]).ended
+    const { accepted, codes, lost } = JSON.parse(stdout)
+    assert.equal(codes[0], 'WRITER_DIED')
+    assert.deepEqual(
+      lost,
+      Array.from({ length: accepted }, (_, i) => i),
+    )
   })
-  const { stdout } = await start(process.execPath, [join(folder, 'script.js')]).ended
-  const { accepted, codes, lost } = JSON.parse(stdout)
-  assert.equal(codes[0], 'WRITER_DIED')
-  assert.deepEqual(
-    lost,
-    Array.from({ length: accepted }, (_, i) => i),
-  )
-})
+}
 
 test('sim | head ends quietly, and a slow reader gets everything', async () => {
   const endless = scriptFile(

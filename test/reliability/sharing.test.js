@@ -1,4 +1,5 @@
 // Many processes, threads and sinks, and what each costs.
+
 import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
 import { buildSync } from 'esbuild'
@@ -9,9 +10,11 @@ import { throws } from '../support/errors.js'
 import { IMPORT_PEAK } from '../support/memory.js'
 import { ALL_DIALECTS, build, exampleSchema } from '../support/modules.js'
 import { code, runScript, scriptFile, start, startScript } from '../support/processes.js'
+import { scaled } from '../support/rounds.js'
 import { scratch, scratchFile } from '../support/scratch.js'
 
 const sir = await build(exampleSchema('sir'), { dialect: ALL_DIALECTS })
+const MANY_ROWS = Math.max(scaled(1e7), 2e6)
 const importSir = `import { makeOutput } from ${code(sir.url)}\n`
 
 for (const engine of ALL_DIALECTS) {
@@ -81,15 +84,15 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
     out.close()
   })
 
-  test(`${name}: 2,000 sinks leak no thread, descriptor or listener`, async () => {
+  test(`${name}: ${scaled(2000)} sinks leak no thread, descriptor or listener`, async () => {
     const { stdout, stderr } = await runScript(`import { readdirSync } from 'node:fs'
       const counts = () => [readdirSync('/proc/self/task').length, readdirSync('/proc/self/fd').length, process.listenerCount('exit')]
       const seen = []
-      for (let i = 0; i <= 2000; i++) {
+      for (let i = 0; i <= ${scaled(2000)}; i++) {
         const out = makeOutput(${code(scratch())} + '/' + (i % 50) + ${code(name)})
         out({ i })
         out.close()
-        if (i % 2000 === 0) seen.push(counts())
+        if (i % ${scaled(2000)} === 0) seen.push(counts())
       }
       console.log(JSON.stringify(seen))`)
     assert.equal(stderr, '')
@@ -99,7 +102,7 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
 }
 
 for (const name of ['rows.csv', 'rows.jsonl', 'rows.db', 'rows.parquet']) {
-  test(`${name}: peak memory at 10 million rows is within 1.25 times that at 1 million`, async () => {
+  test(`${name}: peak memory at ${MANY_ROWS / 1e6} million rows is within 1.25 times that at 1 million`, async () => {
     const peak = async (rows) => {
       const { stdout } = await runScript(`${importSir}${IMPORT_PEAK}import { rmSync } from 'node:fs'
         const path = ${code(scratchFile(name))}
@@ -110,7 +113,7 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db', 'rows.parquet']) {
         console.log(peakKilobytes())`)
       return Number(stdout)
     }
-    const [small, large] = [await peak(1e6), await peak(1e7)]
+    const [small, large] = [await peak(1e6), await peak(MANY_ROWS)]
     assert.ok(small > 0 && large <= 1.25 * small, `${small} kB, then ${large} kB`)
   })
 }

@@ -62,10 +62,15 @@ export const TARGETS = {
   'csv inline': { open: path('rows.csv', { thread: false }) },
   tsv: { open: path('rows.tsv') },
   jsonl: { open: path('rows.jsonl') },
+  'jsonl inline': { open: path('rows.jsonl', { thread: false }) },
   'csv stream': { open: () => stream('csv'), isUnmarked: true, isFixed: true },
   'jsonl stream': { open: () => stream('jsonl'), isUnmarked: true },
   parquet: { open: path('rows.parquet') },
+  'parquet inline': { open: path('rows.parquet', { thread: false }) },
   'parquet dataset': { open: () => ({ target: `${scratch()}/rows/` }) },
+  'parquet dataset inline': {
+    open: () => ({ target: `${scratch()}/rows/`, options: { thread: false } }),
+  },
   sqlite: database('sqlite', byUrl),
   'sqlite inline': database('sqlite', byUrl, { options: { thread: false } }),
   'better-sqlite3': database('sqlite', ({ client }) => ({ target: client })),
@@ -83,6 +88,7 @@ export const TARGETS = {
     return { target: postgresJs(client), close: () => client.end() }
   }),
   mysql: database('mysql', byUrl),
+  'mysql inline': database('mysql', byUrl, { options: { thread: false } }),
   'drizzle on mysql2': throughDrizzle('mysql'),
 }
 

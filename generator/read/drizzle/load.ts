@@ -3,9 +3,9 @@ import { existsSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { createJiti } from 'jiti'
 import { Node, Project, SyntaxKind } from 'ts-morph'
-import { drizzleDialect, entityKinds } from '../../../runtime/drizzle-table.js'
-import { printable, quoted } from '../../../runtime/error.js'
-import { isRecord } from '../../../runtime/sink/options.js'
+import { printable, quoted } from '../../../runtime/core/error.js'
+import { isRecord } from '../../../runtime/core/options.js'
+import { drizzleDialect, entityKinds } from '../../../runtime/drizzle/table.js'
 import { badSchema, readText } from '../document.js'
 
 const CASINGS = ['snake_case', 'camelCase'] as const

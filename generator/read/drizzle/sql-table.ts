@@ -1,19 +1,18 @@
 // A drizzle table's columns, keys, checks and indexes as SQL, under the names that drizzle-kit gives them.
 import { createHash } from 'node:crypto'
-import type { Column } from '../../../runtime/column.js'
-import type { DialectName, Schema } from '../../../runtime/definition.js'
+import { type Dialect, tableSql } from '../../../runtime/backends/table/dialect.js'
+import { checkedCell } from '../../../runtime/core/call.js'
+import type { Column } from '../../../runtime/core/column.js'
+import type { DialectName, Schema } from '../../../runtime/core/definition.js'
+import { printable, quoted } from '../../../runtime/core/error.js'
 import {
   type DrizzleColumn,
   drizzleName,
   entityKinds,
   isSql,
-} from '../../../runtime/drizzle-table.js'
-import { printable, quoted } from '../../../runtime/error.js'
-import { checkedCell } from '../../../runtime/sink/call.js'
-import { type Dialect, tableSql } from '../../../runtime/table/dialect.js'
-import { DIALECTS } from '../../../runtime/table/dialects.js'
-import { storedText } from '../../../runtime/table/mysql/dialect.js'
-import type { SqlColumn, SqlConstraint, SqlEnum, SqlIndex, SqlTable } from '../../model.js'
+} from '../../../runtime/drizzle/table.js'
+import { CAPABILITIES, dialectNamed } from '../../model/dialects.js'
+import type { SqlColumn, SqlConstraint, SqlEnum, SqlIndex, SqlTable } from '../../model/table.js'
 import { badSchema } from '../document.js'
 
 interface Named {
@@ -102,7 +101,7 @@ export class SqlTableReader {
     private readonly schema: Schema,
     private readonly nameOf: NameOf,
   ) {
-    this.dialect = DIALECTS[schema.dialect as DialectName]
+    this.dialect = dialectNamed(schema.dialect as DialectName)
   }
 
   warnings(): string[] {
@@ -124,9 +123,8 @@ export class SqlTableReader {
     const { config, schema } = this
     const constraints = [...this.keys(), ...this.foreignKeys(), ...this.checks()]
     const indexes = config.indexes.map((index) => this.index(index.config))
-    // As an index, a SQLite unique constraint can come and go without a rebuild.
     const isIndex = ({ type }: SqlConstraint): boolean =>
-      type === 'unique' && schema.dialect === 'sqlite'
+      type === 'unique' && CAPABILITIES[this.dialect.name].keepsUniqueAsIndex
     for (const { name, columns } of constraints.filter(isIndex))
       indexes.push({
         name,
@@ -150,7 +148,7 @@ export class SqlTableReader {
     const sql = typeof value === 'function' ? value() : value
     if (!isSql(sql)) return String(sql)
     const { quote } = this.dialect
-    const text = this.dialect.name === 'mysql' ? storedText : this.dialect.text
+    const text = this.dialect.storedText ?? this.dialect.text
     const refuse = (): never => {
       throw badSchema(
         `Table ${quoted(this.schema.name)} has a placeholder in its SQL, which a migration cannot hold. Write the value out.`,
@@ -204,7 +202,7 @@ export class SqlTableReader {
         : undefined,
       generated: generated && {
         as: this.expression(generated.as),
-        stored: generated.mode === 'stored' || dialect.name === 'postgres',
+        stored: generated.mode === 'stored' || CAPABILITIES[dialect.name].storesGeneratedColumns,
       },
       enum: sqlEnum,
     }
@@ -213,9 +211,8 @@ export class SqlTableReader {
   private defaultOf(column: FullColumn, spec: Column, type: string): string | undefined {
     if (isSql(column.default)) {
       const sql = this.expression(column.default)
-      // SQLite and MySQL take an expression only in brackets.
       const isBare =
-        this.dialect.name === 'postgres' ||
+        !CAPABILITIES[this.dialect.name].bracketsDefaults ||
         /^(?:-?[\d.]+|'[^']*'|\w+|current_timestamp\(\d?\)|\([^()]*(?:\([^()]*\)[^()]*)*\))$/i.test(
           sql,
         )
@@ -253,11 +250,12 @@ export class SqlTableReader {
     return `GENERATED ${type === 'always' ? 'ALWAYS' : 'BY DEFAULT'} AS IDENTITY${options.length > 0 ? ` (${options.join(' ')})` : ''}`
   }
 
-  /** The given name, or one made of these parts. MySQL refuses a long one, where PostgreSQL cuts it. */
+  /** The given name, or one made of these parts. One that is too long ends in a hash instead. */
   private named(given: string | undefined, ...parts: string[]): string {
     const name = given ?? [this.schema.name, ...parts].join('_')
-    if (this.dialect.name !== 'mysql' || name.length <= 64) return name
-    return `${name.slice(0, 55)}_${createHash('sha256').update(name).digest('hex').slice(0, 8)}`
+    const { longestName } = CAPABILITIES[this.dialect.name]
+    if (name.length <= longestName) return name
+    return `${name.slice(0, longestName - 9)}_${createHash('sha256').update(name).digest('hex').slice(0, 8)}`
   }
 
   private keys(): SqlConstraint[] {

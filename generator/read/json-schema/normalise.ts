@@ -1,8 +1,8 @@
 // Turns schemas of any draft or dialect into shapes, by a list of named rules.
 import { basename } from 'node:path'
 import { closest } from 'fastest-levenshtein'
-import { printable, quoted, shown } from '../../../runtime/error.js'
-import { compilePattern, isSameJson, type JsonType } from '../../../runtime/rule.js'
+import { printable, quoted, shown } from '../../../runtime/core/error.js'
+import { compilePattern, isSameJson, type JsonType } from '../../../runtime/core/rule.js'
 import { type Json, type JsonObject, plain } from '../document.js'
 import { child, faultIn, type Located, type References } from './references.js'
 import { checkExpansion, emptyShape, JSON_TYPES, type Shape } from './shape.js'

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { isAbsolute, posix, relative, resolve } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
-import { type OutputterError, printable, quoted } from '../../../runtime/error.js'
+import { type OutputterError, printable, quoted } from '../../../runtime/core/error.js'
 import { badSchema, type Json, type JsonObject, readDocument } from '../document.js'
 
 /** A value, and where it stands. */

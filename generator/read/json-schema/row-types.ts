@@ -1,10 +1,10 @@
 // Has json-schema-to-typescript write the row's types, from a schema with nothing in it but types.
 import { compile, type JSONSchema } from 'json-schema-to-typescript'
-import type { JsonType } from '../../../runtime/rule.js'
+import type { JsonType } from '../../../runtime/core/rule.js'
 import { commentText, literal } from '../../../templates/code.js'
 import { MODULE_TYPE_NAMES } from '../../../templates/sink-module.js'
-import type { ModelColumn } from '../../model.js'
-import { claimName, pascalCase } from '../../names.js'
+import { claimName, pascalCase } from '../../model/names.js'
+import type { ModelColumn } from '../../model/table.js'
 import { isShared, type Shape } from './shape.js'
 import { noteOf, valuesOf } from './values.js'
 

@@ -1,5 +1,5 @@
 // Finds the object that stands for a row, and its properties.
-import { quoted } from '../../../runtime/error.js'
+import { quoted } from '../../../runtime/core/error.js'
 import { faultIn } from './references.js'
 import { emptyShape, type Shape } from './shape.js'
 import { valuesOf, withoutNull } from './values.js'

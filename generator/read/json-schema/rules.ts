@@ -1,5 +1,5 @@
 // Shapes as the rules that a sink checks, in their shortest form.
-import type { JsonType, Rule } from '../../../runtime/rule.js'
+import type { JsonType, Rule } from '../../../runtime/core/rule.js'
 import { faultIn } from './references.js'
 import { isShared, type Shape } from './shape.js'
 import { withoutNull } from './values.js'

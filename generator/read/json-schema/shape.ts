@@ -1,4 +1,4 @@
-import type { JsonType, Rule } from '../../../runtime/rule.js'
+import type { JsonType, Rule } from '../../../runtime/core/rule.js'
 import { MOST_DEPTH } from '../document.js'
 import { faultIn, type Located } from './references.js'
 

@@ -1,5 +1,5 @@
 // What a shape allows once its references and combinations are taken together.
-import { hasType, isSameJson, type JsonType } from '../../../runtime/rule.js'
+import { hasType, isSameJson, type JsonType } from '../../../runtime/core/rule.js'
 import { innerOf, JSON_TYPES, partsOf, type Shape } from './shape.js'
 
 export interface Values {

@@ -1,0 +1,67 @@
+import type { Dialect } from '../../runtime/backends/table/dialect.js'
+import type { DialectName } from '../../runtime/core/definition.js'
+import { ENGINES } from '../../runtime/targets.js'
+
+/** What the generator must know of an engine, beyond how the runtime writes its SQL. */
+export interface Capabilities {
+  /** What drizzle's journal calls it. */
+  readonly journalName: string
+  /** A declared type only suggests how values are stored, and sets no limit on them. */
+  readonly hasLooseTypes: boolean
+  /** Text and binary types hold a number of bytes that their name gives, as `mediumtext` does. */
+  readonly hasSizedText: boolean
+  /** A constraint is checked against other tables and names when it is made, and not only when a row needs it. */
+  readonly checksConstraintsEarly: boolean
+  /** Two tables of one schema cannot have indexes of the same name. */
+  readonly sharesIndexNames: boolean
+  /** A unique constraint is kept as an index, which can come and go without rebuilding the table. */
+  readonly keepsUniqueAsIndex: boolean
+  /** A generated column is stored, whatever its declaration says. */
+  readonly storesGeneratedColumns: boolean
+  /** A default that is an expression must stand in brackets. */
+  readonly bracketsDefaults: boolean
+  /** A longer name for a key or an index is refused, where other engines cut it short or take it. */
+  readonly longestName: number
+}
+
+export const CAPABILITIES: Record<DialectName, Capabilities> = {
+  sqlite: {
+    journalName: 'sqlite',
+    hasLooseTypes: true,
+    hasSizedText: false,
+    checksConstraintsEarly: false,
+    sharesIndexNames: true,
+    keepsUniqueAsIndex: true,
+    storesGeneratedColumns: false,
+    bracketsDefaults: true,
+    longestName: Number.POSITIVE_INFINITY,
+  },
+  postgres: {
+    journalName: 'postgresql',
+    hasLooseTypes: false,
+    hasSizedText: false,
+    checksConstraintsEarly: true,
+    sharesIndexNames: true,
+    keepsUniqueAsIndex: false,
+    storesGeneratedColumns: true,
+    bracketsDefaults: false,
+    longestName: Number.POSITIVE_INFINITY,
+  },
+  mysql: {
+    journalName: 'mysql',
+    hasLooseTypes: false,
+    hasSizedText: true,
+    checksConstraintsEarly: true,
+    sharesIndexNames: false,
+    keepsUniqueAsIndex: false,
+    storesGeneratedColumns: false,
+    bracketsDefaults: true,
+    longestName: 64,
+  },
+}
+
+export const DIALECT_NAMES = Object.keys(CAPABILITIES) as readonly DialectName[]
+
+export function dialectNamed(name: DialectName): Dialect {
+  return ENGINES[name].dialect
+}

@@ -1,0 +1,88 @@
+import { type Cell, fromCell } from '../../core/cell.js'
+import type { Column } from '../../core/column.js'
+import { unknownName } from '../../core/suggest.js'
+import { cellText } from '../../text/cell-text.js'
+import { csvField, csvHeader, EMPTY_ROW, STANDARD_CSV } from '../../text/csv-field.js'
+import type { ColumnStore } from './column-store.js'
+import { preview } from './preview.js'
+
+/** Rows in memory, held by column. A snapshot: nothing changes it. Missing values are null. */
+export class Frame<Row = Record<string, unknown>> implements Iterable<Row> {
+  readonly rowCount: number
+  readonly columnNames: readonly (keyof Row & string)[]
+  readonly #stores: readonly ColumnStore[]
+
+  /** @internal */
+  constructor(stores: readonly ColumnStore[], rowCount: number) {
+    this.#stores = stores
+    this.rowCount = rowCount
+    this.columnNames = Object.freeze(stores.map(({ column }) => column.name as keyof Row & string))
+  }
+
+  /** @internal */
+  get columns(): Column[] {
+    return this.#stores.map(({ column }) => column)
+  }
+
+  /** One column's values, in a new array. */
+  column<Name extends keyof Row & string>(name: Name): Row[Name][] {
+    const store = this.#stores[this.columnNames.indexOf(name)]
+    if (!store) throw unknownName('UNKNOWN_COLUMN', 'column', String(name), this.columnNames)
+    const values = new Array<unknown>(this.rowCount)
+    for (let row = 0; row < values.length; row++)
+      values[row] = fromCell(store.column, store.get(row))
+    return values as Row[Name][]
+  }
+
+  *[Symbol.iterator](): IterableIterator<Row> {
+    for (let row = 0; row < this.rowCount; row++) yield this.#row(row, fromCell) as Row
+  }
+
+  /** Every row, as a new object. */
+  toRows(): Row[] {
+    return [...this]
+  }
+
+  /** Every column, as a new array under its name. */
+  toColumns(): { [Name in keyof Row]: Row[Name][] } {
+    return Object.fromEntries(this.columnNames.map((name) => [name, this.column(name)])) as never
+  }
+
+  /** The text that a `.csv` target would hold. */
+  toCSV(): string {
+    if (this.#stores.length === 0) return ''
+    const lines = [csvHeader(this.columnNames, STANDARD_CSV)]
+    for (let row = 0; row < this.rowCount; row++) {
+      const fields = this.#stores.map((store) =>
+        csvField(store.column, store.get(row), STANDARD_CSV),
+      )
+      lines.push((fields.some(Boolean) ? '' : EMPTY_ROW) + fields.join(','))
+    }
+    return `${lines.join('\n')}\n`
+  }
+
+  /** The rows for `JSON.stringify`. What JSON lacks is text: dates, bigints, bytes, NaN, infinities. */
+  toJSON(): Record<string, unknown>[] {
+    return Array.from({ length: this.rowCount }, (_, row) => this.#row(row, jsonValue))
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return preview(this.#stores, this.rowCount)
+  }
+
+  #row(row: number, read: (column: Column, cell: Cell) => unknown): Record<string, unknown> {
+    const result: Record<string, unknown> = {}
+    for (const store of this.#stores) result[store.column.name] = read(store.column, store.get(row))
+    return result
+  }
+}
+
+/** A cell as `toJSON` gives it. */
+export function jsonValue(column: Column, cell: Cell): unknown {
+  if (cell === null || cell === undefined) return null
+  if (column.kind === 'json') return JSON.parse(cell as string)
+  if (column.kind === 'boolean') return cell === 1
+  const isNumber = column.kind === 'number' || column.kind === 'integer'
+  return isNumber && Number.isFinite(cell) ? cell : cellText(column, cell)
+}

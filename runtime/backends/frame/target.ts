@@ -1,0 +1,17 @@
+import type { TargetKind } from '../target.js'
+import { Frame } from './frame.js'
+import { FrameBuilder } from './frame-builder.js'
+
+/** No target at all, or the rows that a new frame starts with. */
+export const frameTarget: TargetKind = (given) => {
+  const hasRows = given instanceof Frame || Array.isArray(given)
+  if (!hasRows && given !== undefined && given !== null) return undefined
+  const builder = new FrameBuilder()
+  return {
+    noun: 'a frame',
+    options: [],
+    ...(hasRows && { startRows: given }),
+    open: () => builder,
+    result: () => builder.snapshot(),
+  }
+}

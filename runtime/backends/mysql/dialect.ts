@@ -1,0 +1,190 @@
+import type { Cell } from '../../core/cell.js'
+import type { ColumnSpec, Kind } from '../../core/column.js'
+import { codeOf } from '../../core/error.js'
+import { wait } from '../../system/steps.js'
+import { cellText } from '../../text/cell-text.js'
+import {
+  commentedKind,
+  type Dialect,
+  hex,
+  KIND_COMMENT,
+  type StoredColumn,
+  sqlNameOf,
+  type TableName,
+  tableSql,
+} from '../table/dialect.js'
+import { withSchemaLock } from './lock.js'
+import { applyResumably, wasInterrupted } from './resumable.js'
+
+const TYPES = {
+  number: 'double',
+  integer: 'bigint',
+  int64: 'bigint',
+  boolean: 'boolean',
+  string: 'text',
+  date: 'datetime(3)',
+  binary: 'longblob',
+  json: 'json',
+}
+
+/** Errors that a row's values cause, beyond SQLSTATE classes 22 and 23: cut data, no default, a check, a signal. */
+const ROW_ERRORS = [1265, 1292, 1364, 1366, 1644, 3819, 4025]
+
+function quote(name: string): string {
+  return `\`${name.replaceAll('`', '``')}\``
+}
+
+/** Means the same under every `sql_mode` and connection character set. */
+function text(value: string): string {
+  return /[^ -[\]-~]/.test(value) ? `_utf8mb4 x'${hex(value)}'` : `'${value.replaceAll("'", "''")}'`
+}
+
+/** For an expression that the table keeps. MariaDB stores the usual form without escaping its quotes. */
+function storedText(value: string): string {
+  const usual = text(value)
+  return usual.startsWith('_') && /[^ -&(-[\]-~\x80-\ud7ff]/.test(value)
+    ? `CONVERT(x'${hex(value)}' USING utf8mb4)`
+    : usual
+}
+
+/** The condition for a table's rows in `information_schema`. */
+export const isTable = ({ name, namespace }: TableName): string =>
+  `table_schema = ${namespace ? text(namespace) : 'DATABASE()'} AND table_name = ${text(name)}`
+
+function literal(column: ColumnSpec, cell: NonNullable<Cell>): string {
+  if (typeof cell === 'object') return `x'${hex(cell)}'`
+  if (typeof cell === 'string' || column.members) return text(cellText(column, cell))
+  if (column.kind === 'date') return `'${cellText(column, cell).replace('T', ' ').slice(0, -1)}'`
+  return String(cell)
+}
+
+function meaning(type: string): Pick<StoredColumn, 'kind' | 'holds' | 'isIntegral'> {
+  if (type === 'tinyint(1)') return { kind: 'boolean', holds: ['boolean'] }
+  if (/^(?:tiny|small|medium|big)?int|^year/.test(type))
+    return { kind: 'integer', holds: ['integer', 'int64', 'boolean'], isIntegral: true }
+  if (/^double(?!\()/.test(type)) return { kind: 'number', holds: ['number', 'integer'] }
+  if (/^(?:float|double)/.test(type)) return { kind: 'number', holds: [] }
+  if (/^decimal/.test(type)) return { kind: 'string', holds: ['integer', 'int64'] }
+  if (/^(?:datetime|timestamp)/.test(type))
+    return { kind: 'date', holds: /\([3-6]\)/.test(type) ? ['date'] : [] }
+  if (/blob|binary|^bit/.test(type))
+    return { kind: 'binary', holds: /^b(?:inary|it)/.test(type) ? [] : ['binary'] }
+  if (type === 'json') return { kind: 'json', holds: ['json'] }
+  return { kind: 'string', holds: /text|varchar/.test(type) ? ['string', 'json'] : ['string'] }
+}
+
+/** With no schema there is no telling how long a string will be. */
+function inferredType({ kind }: ColumnSpec): string {
+  const type = kind === 'unknown' || kind === 'string' ? 'longtext' : TYPES[kind]
+  return kind === 'unknown' || kind === 'int64' ? `${type} COMMENT '${KIND_COMMENT}${kind}'` : type
+}
+
+export const mysql: Dialect = {
+  name: 'mysql',
+  limits: { target: 'MySQL', noNaN: true, noInfinity: true },
+  mostColumns: 1017,
+  hasTransactionalDdl: false,
+  hasDefaultKeyword: true,
+  types: TYPES,
+  tableOptions: ' ENGINE=InnoDB DEFAULT CHARSET=utf8mb4',
+  quote,
+  text,
+  storedText,
+  literal,
+  defaultLiteral(column, cell, type) {
+    const value = literal(
+      column,
+      column.kind === 'date' && !/\([3-6]\)/.test(type)
+        ? Math.floor(Number(cell) / 1000) * 1000
+        : cell,
+    )
+    if (!/text|blob|json/.test(type)) return value
+    // MySQL allows these types only an expression as a default.
+    return `(${typeof cell === 'string' || column.members ? storedText(cellText(column, cell)) : value})`
+  },
+  fold: (name) => name.toLowerCase(),
+  nameFault(name) {
+    if (name === '' || /[ \t-\r]$/.test(name)) return 'it is empty or ends in a space'
+    if (/[\ud800-\udfff]/.test(name)) return 'it holds a character beyond U+FFFF'
+    return name.length > 64 ? 'it is longer than 64 characters' : undefined
+  },
+
+  *describe(session, table) {
+    const rows = yield* wait(
+      session.query(
+        `SELECT column_name AS a, column_type AS b, is_nullable AS c, column_default AS d, extra AS e, column_comment AS f FROM information_schema.columns WHERE ${isTable(table)} ORDER BY ordinal_position`,
+      ),
+    )
+    if (rows.length === 0) return undefined
+    // MariaDB's json is longtext with a check, which only the table's definition shows.
+    const hasLongtext = rows.some((row) => String(row[1]) === 'longtext')
+    const [created] = hasLongtext
+      ? yield* wait(session.query(`SHOW CREATE TABLE ${tableSql(mysql, table)}`))
+      : []
+    return rows.map(([name, declared, nullable, fallback, extra, comment]) => {
+      const isJson = String(created?.[1]).includes(`CHECK (json_valid(${quote(String(name))}))`)
+      const type = isJson ? 'json' : String(declared).toLowerCase()
+      const kind: Kind | undefined = commentedKind(comment)
+      return {
+        name: String(name),
+        type,
+        ...meaning(type),
+        ...(kind && { kind, isUntyped: kind === 'unknown' }),
+        notNull: nullable === 'NO',
+        hasDefault:
+          (fallback !== null && String(fallback) !== 'NULL') ||
+          /auto_increment|generated/i.test(String(extra)),
+      }
+    })
+  },
+
+  *tableFault(session, table) {
+    const [row] = yield* wait(
+      session.query(
+        `SELECT engine AS a FROM information_schema.tables WHERE ${isTable(table)} AND engine IN (SELECT engine FROM information_schema.engines WHERE transactions = 'NO')`,
+      ),
+    )
+    return (
+      row &&
+      `its engine, ${row[0]}, cannot undo a failed insert, so rows could be doubled. InnoDB can`
+    )
+  },
+
+  *tableNames(session) {
+    return (yield* wait(session.query('SHOW TABLES'))).map(([name]) => String(name))
+  },
+
+  inferredType: (_, column) => ({ type: inferredType(column), after: [] }),
+  retype: (table, column) => [
+    `ALTER TABLE ${table} MODIFY ${quote(sqlNameOf(column))} ${inferredType(column)}`,
+  ],
+
+  equals({ column, stored }, value) {
+    const name = quote(stored.name)
+    if (stored.type === 'json')
+      return `JSON_CONTAINS(${name}, ${value}) AND JSON_CONTAINS(${value}, ${name})`
+    // The usual collations ignore case, accents and trailing spaces.
+    if (column.kind !== 'string' || !/char|text/.test(stored.type)) return `${name} = ${value}`
+    return `CAST(CONVERT(${name} USING utf8mb4) AS BINARY) = CAST(${value} AS BINARY)`
+  },
+
+  select: ({ name, kind }) =>
+    kind === 'binary'
+      ? `HEX(${quote(name)})`
+      : `CAST(${quote(name)} AS CHAR CHARACTER SET utf8mb4)`,
+
+  parse({ kind }, _, value) {
+    return kind === 'binary' ? Buffer.from(String(value), 'hex') : String(value)
+  },
+
+  isRowError(error) {
+    const { sqlState = '', errno = 0 } = error as { sqlState?: string; errno?: number }
+    return /^2[23]/.test(sqlState) || ROW_ERRORS.includes(errno)
+  },
+  lacksParent: (error) => /^ER_NO_REFERENCED_ROW(?:_2)?$/.test(codeOf(error) ?? ''),
+  withSchemaLock,
+  applyMigration: applyResumably,
+  wasInterrupted,
+  // mysql2 answers with [rows, fields].
+  drizzleRows: (result) => (Array.isArray(result) ? result[0] : result),
+}

@@ -1,0 +1,217 @@
+import { accessSync, constants, mkdirSync, readdirSync, renameSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { type Backend, PartlyStored } from '../../core/backend.js'
+import type { Batch } from '../../core/batch.js'
+import { fromCell } from '../../core/cell.js'
+import type { ColumnSpec } from '../../core/column.js'
+import { asOutputterError, OutputterError, quoted } from '../../core/error.js'
+import { unknownName } from '../../core/suggest.js'
+import { uniqueId } from '../../system/crypto.js'
+import { salvage } from './file-backend.js'
+import { folderName, parseFolderName } from './hive.js'
+import { Part, parquetLibrary, positions } from './part.js'
+import { showLife, stagedPath } from './staging.js'
+
+export interface DatasetPlan {
+  readonly path: string
+  readonly partitionBy: readonly string[]
+}
+
+/** A kill loses the rows of the parts that are open, so this is the most that it can cost. */
+const PART_MS = 30_000
+const PART_BYTES = 128 * 2 ** 20
+const MOST_OPEN_PARTS = 512
+const MOST_BUFFERED_BYTES = 48 * 2 ** 20
+const LONGEST_NAME = 255
+
+let partsMade = 0
+
+interface OpenPart {
+  readonly part: Part
+  readonly name: string
+  /** The values that the path holds. */
+  readonly partition: Record<string, unknown>
+}
+
+/** Adds parts to a folder of Parquet files. Names are unique, so writers need not know of each other. */
+export class DatasetBackend implements Backend {
+  private columns: readonly ColumnSpec[] = []
+  private attempt: string | undefined
+  /** By folder, oldest first. */
+  private readonly open = new Map<string, OpenPart>()
+
+  constructor(private readonly plan: DatasetPlan) {
+    parquetLibrary()
+  }
+
+  define(columns: readonly ColumnSpec[]): void {
+    const { path, partitionBy } = this.plan
+    const names = columns.map(({ name }) => name)
+    const unknown = partitionBy.find((name) => !names.includes(name))
+    if (unknown !== undefined && names.length > 0)
+      throw unknownName('BAD_OPTION', 'column to partition by called', unknown, names)
+    if (
+      new Set(partitionBy).size < partitionBy.length ||
+      (names.length > 0 && partitionBy.length === names.length)
+    ) {
+      throw new OutputterError(
+        'BAD_OPTION',
+        'partitionBy must name each column once at most, and leave one for the files.',
+      )
+    }
+    mkdirSync(path, { recursive: true })
+    accessSync(path, constants.W_OK)
+    const existing = partitionsOf(path)
+    if (existing && String(existing) !== String(partitionBy)) {
+      const by =
+        existing.length > 0
+          ? `partitioned by ${existing.map(quoted).join(', ')}`
+          : 'not partitioned'
+      throw new OutputterError(
+        'TARGET_MISMATCH',
+        `The dataset ${quoted(path)} is ${by}. Give the same partitionBy, or another folder.`,
+      )
+    }
+    this.flush()
+    this.columns = columns
+  }
+
+  write(batch: Batch, from: number, to: number): void {
+    const refused: number[] = []
+    for (const [folder, rows] of this.byFolder(batch, from, to)) {
+      if (folder.split('/').every(({ length }) => length <= LONGEST_NAME))
+        this.partFor(folder, batch, rows[0] as number).add(batch, rows)
+      else for (const row of rows) refused.push(row)
+    }
+    try {
+      this.guarded(() => this.relieve())
+    } catch (error) {
+      throw new PartlyStored(error as OutputterError, refused)
+    }
+    if (refused.length === 0) return
+    const message = `A value of ${this.plan.partitionBy.map(quoted).join(' or ')} is too long for a folder's name.`
+    throw new PartlyStored(new OutputterError('ROW_REJECTED', message), refused)
+  }
+
+  setAttempt(attempt: string | undefined): void {
+    this.flush()
+    this.attempt = attempt
+  }
+
+  tick(): void {
+    if (this.attempt !== undefined) showLife(this.plan.path, this.attempt)
+    this.finishEach(({ started }) => performance.now() - started >= PART_MS)
+  }
+
+  flush(): void {
+    this.finishEach(() => true)
+  }
+
+  close(): void {
+    this.flush()
+  }
+
+  private byFolder(batch: Batch, from: number, to: number): Map<string, Uint32Array> {
+    const indexes = this.plan.partitionBy.map((name) =>
+      batch.columns.findIndex((column) => column.name === name),
+    )
+    if (indexes.length === 0) return new Map([['', positions(from, to)]])
+    const groups = new Map<string, number[]>()
+    let rows: number[] = []
+    for (let row = from; row < to; row++) {
+      if (
+        row === from ||
+        indexes.some((index) => !Object.is(batch.cell(index, row), batch.cell(index, row - 1)))
+      ) {
+        const folder = indexes
+          .map((index) => folderName(batch.columns[index] as ColumnSpec, batch.cell(index, row)))
+          .join('/')
+        rows = groups.get(folder) ?? []
+        groups.set(folder, rows)
+      }
+      rows.push(row)
+    }
+    return new Map([...groups].map(([folder, each]) => [folder, Uint32Array.from(each)]))
+  }
+
+  private partFor(folder: string, batch: Batch, row: number): Part {
+    const known = this.open.get(folder)
+    if (known) return known.part
+    const { path, partitionBy } = this.plan
+    // Names sort by time, which keeps one writer's parts in order for a reader.
+    const time = new Date().toISOString().replace(/\D/g, '')
+    const name = `part-${time}-${String(partsMade++).padStart(8, '0')}-${uniqueId()}`
+    const part = new Part(join(path, `.${name}.tmp`), partitionBy)
+    part.define(this.columns)
+    const partition = batch.columns.flatMap((column, index) =>
+      partitionBy.includes(column.name)
+        ? [[column.name, fromCell(column, batch.cell(index, row))]]
+        : [],
+    )
+    this.open.set(folder, { part, name, partition: Object.fromEntries(partition) })
+    return part
+  }
+
+  /** Writes row groups and finishes parts until every bound holds again. */
+  private relieve(): void {
+    let buffered = 0
+    for (const [folder, open] of this.open) {
+      if (open.part.isGroupFull()) open.part.writeGroup()
+      if (open.part.size >= PART_BYTES || this.open.size > MOST_OPEN_PARTS)
+        this.finish(folder, open)
+      buffered += open.part.buffer.bytes
+    }
+    if (buffered > MOST_BUFFERED_BYTES) for (const { part } of this.open.values()) part.writeGroup()
+  }
+
+  private finishEach(isDue: (part: Part) => boolean): void {
+    this.guarded(() => {
+      for (const [folder, open] of this.open) if (isDue(open.part)) this.finish(folder, open)
+    })
+  }
+
+  private finish(folder: string, { part, name }: OpenPart): void {
+    part.writeGroup()
+    part.writeFooter()
+    const { attempt, plan } = this
+    const inside = join(folder, `${name}.parquet`)
+    const path = attempt ? stagedPath(plan.path, attempt, inside) : join(plan.path, inside)
+    mkdirSync(dirname(path), { recursive: true })
+    renameSync(part.temporary, path)
+    this.open.delete(folder)
+  }
+
+  /** On a failure, gives up every open part and hands back the rows that are only in memory. */
+  private guarded(action: () => void): void {
+    try {
+      action()
+    } catch (cause) {
+      const parts = [...this.open.values()]
+      this.open.clear()
+      const { message } = asOutputterError(
+        cause,
+        'WRITE_FAILED',
+        `Cannot write to ${quoted(this.plan.path)}`,
+      )
+      const rows = parts.flatMap(({ part, partition }) =>
+        part.buffer.rows().map((row) => ({ ...row, ...partition })),
+      )
+      throw new OutputterError(
+        'WRITE_FAILED',
+        `${message}.${parts.map(({ part }) => salvage(part)).join('')}`,
+        { cause, rows },
+      )
+    }
+  }
+}
+
+/** The columns that a dataset is partitioned by, from one of its paths. Undefined if it has no part. */
+function partitionsOf(folder: string): string[] | undefined {
+  for (const entry of readdirSync(folder, { withFileTypes: true })) {
+    if (/^part-.*\.parquet$/.test(entry.name)) return []
+    const [name] = (entry.isDirectory() && parseFolderName(entry.name)) || []
+    const deeper = name === undefined ? undefined : partitionsOf(join(folder, entry.name))
+    if (deeper) return [name as string, ...deeper]
+  }
+  return undefined
+}

@@ -1,0 +1,119 @@
+import { existsSync, linkSync, mkdirSync, renameSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { type Backend, PartlyStored } from '../../core/backend.js'
+import type { Batch } from '../../core/batch.js'
+import type { ColumnSpec } from '../../core/column.js'
+import { asOutputterError, codeOf, OutputterError, quoted } from '../../core/error.js'
+import type { Options } from '../../core/options.js'
+import { fileExists } from '../../system/beside.js'
+import { Part, positions } from './part.js'
+
+export interface ParquetFilePlan extends Pick<Options, 'mode'> {
+  readonly path: string
+  /** Where the file grows until it is whole. */
+  readonly temporary: string
+}
+
+const CURE =
+  "Parquet cannot be appended to. Pass mode: 'overwrite', or write to a dataset: a path that ends in /."
+
+/** Writes one Parquet file, which takes its name on closing. */
+export class ParquetFileBackend implements Backend {
+  private readonly part: Part
+  private state: 'new' | 'open' | 'named' | 'failed' = 'new'
+  private hasColumns = false
+
+  constructor(private readonly plan: ParquetFilePlan) {
+    this.part = new Part(plan.temporary)
+  }
+
+  define(columns: readonly ColumnSpec[]): void {
+    const { path, temporary, mode } = this.plan
+    // An exit handler has one more row for a file that was finished a moment ago.
+    if (this.state === 'named') {
+      renameSync(path, temporary)
+      this.state = 'open'
+    }
+    if (this.state === 'new' && mode !== 'overwrite' && existsSync(path))
+      throw fileExists(path, CURE)
+    this.part.define(columns)
+    this.hasColumns = columns.length > 0
+    if (this.state !== 'new') return
+    // A folder that cannot be written to should fail now, and not when the run is over.
+    mkdirSync(dirname(path), { recursive: true })
+    this.part.writeFooter()
+    this.state = 'open'
+  }
+
+  write(batch: Batch, from: number, to: number): void {
+    this.part.add(batch, positions(from, to))
+    try {
+      if (this.part.isGroupFull()) this.part.writeGroup()
+    } catch (cause) {
+      throw new PartlyStored(this.failure(cause), [])
+    }
+  }
+
+  /** A flush alone writes nothing, since the file has no name yet and row groups should be large. */
+  flush(forReading: boolean): void {
+    if (forReading) this.makeReadable()
+  }
+
+  private makeReadable(): void {
+    try {
+      this.part.writeGroup()
+      this.part.writeFooter()
+    } catch (cause) {
+      throw this.failure(cause)
+    }
+  }
+
+  close(isAbandoned: boolean): void {
+    const { path, temporary, mode } = this.plan
+    if (this.state === 'failed') return
+    // Readers refuse a file with no columns.
+    if (isAbandoned || this.state === 'new' || (!this.hasColumns && !existsSync(path))) {
+      this.part.discard()
+      return
+    }
+    this.makeReadable()
+    try {
+      // A link, unlike a rename, fails if someone has taken the name meanwhile.
+      if (mode !== 'overwrite') linkSync(temporary, path)
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST' || existsSync(path))
+        throw fileExists(path, `This sink's rows are in ${quoted(temporary)}.`)
+    }
+    renameSync(temporary, path)
+    this.part.discard()
+    this.state = 'named'
+  }
+
+  private failure(cause: unknown): OutputterError {
+    this.state = 'failed'
+    const { message } = asOutputterError(
+      cause,
+      'WRITE_FAILED',
+      `Cannot write to ${quoted(this.plan.path)}`,
+    )
+    return new OutputterError('WRITE_FAILED', `${message}.${salvage(this.part)}`, {
+      cause,
+      rows: this.part.buffer.rows(),
+    })
+  }
+}
+
+/** After a failure, closes off the row groups that were written, and says where they are. */
+export function salvage(part: Part): string {
+  if (part.writtenRows === 0) {
+    part.discard()
+    return ''
+  }
+  const where = ` ${part.writtenRows} earlier rows are in ${quoted(part.temporary)}`
+  try {
+    part.writeFooter()
+    return `${where}.`
+  } catch {
+    return `${where}, which could not be given the footer that readers need.`
+  }
+}

@@ -1,0 +1,13 @@
+import { ServerConnection } from '../table/server-connection.js'
+import { tableStorage } from '../table/storage.js'
+import { postgres } from './dialect.js'
+import { postgresDriver } from './driver.js'
+
+export const postgresStorage = tableStorage({
+  dialect: postgres,
+  schemes: ['postgres', 'postgresql'],
+  isAsync: true,
+  // A commit costs a round trip and a sync, which a larger batch spreads over more rows.
+  batchCells: 160_000,
+  connect: (url) => new ServerConnection(postgresDriver(), url),
+})

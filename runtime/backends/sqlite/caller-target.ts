@@ -1,0 +1,68 @@
+import type { Done } from '../../core/backend.js'
+import { drizzleDialect } from '../../drizzle/table.js'
+import { InlineTransport } from '../../transport/inline.js'
+import { Neighbour } from '../table/neighbours.js'
+import { TABLE_OPTIONS, type TablePlan, tablePlan } from '../table/table-plan.js'
+import { TableSource } from '../table/table-source.js'
+import type { TargetKind } from '../target.js'
+import { asBetterSqlite } from './better-sqlite3.js'
+import { CallerSqliteBackend } from './caller-backend.js'
+import { SqliteConnection } from './connection.js'
+import { sqlite } from './dialect.js'
+import type { SqliteDriver } from './driver.js'
+
+const LABEL = 'the SQLite connection'
+
+/** The caller's synchronous SQLite database, bare or inside drizzle. */
+export const callerSqliteTarget: TargetKind = (given) => {
+  const inDrizzle =
+    drizzleDialect(given, 'Database') && (given as { session: { client?: unknown } })
+  const driver = asBetterSqlite(inDrizzle ? inDrizzle.session.client : given)
+  if (!driver) return undefined
+  const connect = (): SqliteConnection => new SqliteConnection(driver, false)
+  let plan: TablePlan
+  return {
+    noun: "a caller's connection",
+    options: TABLE_OPTIONS,
+    open(setup) {
+      plan = tablePlan('sqlite', setup, false)
+      return new CallerSqliteTransport(driver, plan)
+    },
+    read: (request) => new TableSource(connect, LABEL, plan, { ...request, mayBeMissing: true }),
+    site: () => ({ storage: 'sqlite', label: LABEL, plan, connection: connect() }),
+  }
+}
+
+/**
+ * Rows wait for a batch to fill, except while the caller has a transaction open. Then each call's
+ * rows are written at once, so that they are committed or rolled back with that transaction.
+ */
+class CallerSqliteTransport extends InlineTransport {
+  /** A trigger can call a function of the user's, and so can the connection's logger. */
+  protected override readonly runsUserCode = true
+
+  constructor(
+    private readonly driver: SqliteDriver,
+    plan: TablePlan,
+  ) {
+    const makeBackend = (flushSink: () => Done): CallerSqliteBackend =>
+      new CallerSqliteBackend(driver, plan, new Neighbour(driver.database, flushSink))
+    super(makeBackend, { label: LABEL, limits: sqlite.limits })
+  }
+
+  override beginCall(): void {
+    // Rows from before the transaction go first, and apart from those that belong to it.
+    if (this.driver.isInTransaction()) this.writeWaiting()
+    super.beginCall()
+  }
+
+  override endCall(): void {
+    if (this.isWriting || !this.driver.isInTransaction()) {
+      super.endCall()
+      return
+    }
+    const backend = this.delivery.backend as CallerSqliteBackend
+    backend.asPartOfTransaction(() => this.writeWaiting())
+    this.throwFailure()
+  }
+}

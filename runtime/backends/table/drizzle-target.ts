@@ -1,0 +1,39 @@
+import type { DialectName } from '../../core/definition.js'
+import { drizzleDialect } from '../../drizzle/table.js'
+import { QueuedTransport } from '../../transport/queued.js'
+import type { TargetKind } from '../target.js'
+import type { Dialect } from './dialect.js'
+import { clientOf, DrizzleConnection, type DrizzleDatabase } from './drizzle-connection.js'
+import { Neighbour } from './neighbours.js'
+import { TableBackend } from './table-backend.js'
+import { TABLE_OPTIONS, type TablePlan, tablePlan } from './table-plan.js'
+import { TableSource } from './table-source.js'
+
+/** The caller's drizzle database, on an asynchronous driver. */
+export function drizzleTarget(dialectNamed: (name: DialectName) => Dialect): TargetKind {
+  return (given) => {
+    const name = drizzleDialect(given, 'Database')
+    if (!name) return undefined
+    const database = given as DrizzleDatabase
+    const dialect = dialectNamed(name)
+    const { limits } = dialect
+    const label = `the ${limits.target} connection`
+    const connect = (): DrizzleConnection => new DrizzleConnection(database, dialect)
+    let plan: TablePlan
+    return {
+      noun: "a caller's connection",
+      options: TABLE_OPTIONS,
+      open(setup) {
+        plan = tablePlan(name, setup, false)
+        const connection = connect()
+        return new QueuedTransport(
+          (flushSink) =>
+            new TableBackend(() => connection, plan, new Neighbour(clientOf(database), flushSink)),
+          { label, limits },
+        )
+      },
+      read: (request) => new TableSource(connect, label, plan, { ...request, mayBeMissing: true }),
+      site: () => ({ storage: name, label, plan, connection: connect() }),
+    }
+  }
+}

@@ -1,0 +1,48 @@
+import type { Description, Storage } from '../storage.js'
+import type { Connection } from './connection.js'
+import type { Dialect } from './dialect.js'
+import { Neighbour } from './neighbours.js'
+import { TableBackend } from './table-backend.js'
+import { TABLE_OPTIONS, type TablePlan, tableNameOf, tablePlan } from './table-plan.js'
+import { TableSource } from './table-source.js'
+
+/** What sets one database engine apart, beyond its SQL. */
+export interface Engine
+  extends Pick<Storage, 'extensions' | 'schemes'>,
+    Pick<Description, 'isAsync' | 'batchCells'> {
+  readonly dialect: Dialect
+  /** Opens a connection of our own to a path or URL. */
+  connect(location: string, access: 'read' | 'write'): Connection
+}
+
+export type TableStorage = Engine & Storage<TablePlan & { readonly location: string }>
+
+/** Tables in one engine's databases, named by a path or URL. */
+export function tableStorage(engine: Engine): TableStorage {
+  const { dialect, connect, extensions, schemes, ...transport } = engine
+  return {
+    ...engine,
+    name: dialect.name,
+    readOptions: ['table'],
+    describe: () => ({
+      noun: 'a table',
+      options: TABLE_OPTIONS,
+      limits: dialect.limits,
+      ...transport,
+    }),
+    plan: ({ location }, setup) => ({ ...tablePlan(dialect.name, setup, true), location }),
+    makeBackend: (plan, flushSink) =>
+      new TableBackend(
+        () => connect(plan.location, 'write'),
+        plan,
+        new Neighbour(plan.location, flushSink),
+      ),
+    read: ({ location, label }, request, writing) =>
+      new TableSource(
+        () => connect(location, 'read'),
+        label,
+        writing ?? tableNameOf(request.schema, request.options),
+        request,
+      ),
+  }
+}

@@ -1,0 +1,178 @@
+import type { Cell } from '../../core/cell.js'
+import { type Column, checkColumnName, type Kind } from '../../core/column.js'
+import { OutputterError, quoted, shown } from '../../core/error.js'
+import { arrange, type Consumer, type ReadRequest, type Source } from '../../read/source.js'
+import { textCell } from '../../read/text-cell.js'
+import { drive } from '../../system/steps.js'
+import type { Connection } from './connection.js'
+import { type StoredColumn, sqlNameOf, type TableName, tableSql } from './dialect.js'
+import { describeTable } from './ledger.js'
+
+type Value = number | string | Uint8Array
+
+/** Reads a stored value as a column's kind. Undefined if it is not one. */
+function storedCell(column: Column, value: Value): Cell {
+  const { kind } = column
+  if (typeof value === 'object') {
+    if (kind === 'binary') return value
+    const isText = column.storedAs === 'blob' || column.sqlType !== undefined
+    return isText ? textCell(column, Buffer.from(value).toString()) : undefined
+  }
+  if (typeof value === 'string') {
+    if (kind === 'binary') return undefined
+    // A stored time with no offset is UTC, as SQLite's own functions, our tables and drizzle have it.
+    if (kind === 'date')
+      return textCell(
+        column,
+        /:\d\d(?:\.\d+)?$/.test(value) && !/[+-]\d\d:\d\d$/.test(value) ? `${value}Z` : value,
+      )
+    return textCell(column, value)
+  }
+  if (kind === 'number') return value
+  if (kind === 'date')
+    return Number.isInteger(value) ? value * (column.storedAs === 'seconds' ? 1000 : 1) : undefined
+  if (kind === 'integer') return Number.isSafeInteger(value) ? value : undefined
+  return kind === 'binary' ? undefined : textCell(column, String(value))
+}
+
+/** The next kind to try for a column that has no schema. Text holds whatever SQLite mixes. */
+function wider({ kind }: Column, value: Value): Kind {
+  if (typeof value === 'object') return kind === 'unknown' ? 'binary' : 'string'
+  const isDigits = typeof value === 'string' && /^-?\d{16,19}$/.test(value)
+  if (kind === 'unknown')
+    return typeof value === 'string' ? 'string' : Number.isSafeInteger(value) ? 'integer' : 'number'
+  if (kind === 'integer' && isDigits && textCell({ name: '', kind: 'int64' }, value) !== undefined)
+    return 'int64'
+  return typeof value === 'number' && (kind === 'integer' || kind === 'boolean')
+    ? 'number'
+    : 'string'
+}
+
+/** The table to read when none is named: `output`, or the only one. */
+async function defaultTable(connection: Connection, label: string): Promise<string> {
+  const names = (await drive(connection.dialect.tableNames(connection))).filter(
+    (name) => !/^__(?:outputter|drizzle)_/.test(name),
+  )
+  if (names.length === 1) return names[0] as string
+  if (names.length === 0 || names.includes('output')) return 'output'
+  throw new OutputterError(
+    'BAD_OPTION',
+    `${label} has several tables, so name one: ${names.slice(0, 20).map(quoted).join(', ')}.`,
+  )
+}
+
+export class TableSource implements Source {
+  /** The table that the last read chose. */
+  tableName = ''
+  mayBeMissing: boolean
+  private readonly expected: readonly Column[]
+  /** Kinds that the values have shown to be wider than their declared types. */
+  private readonly widened = new Map<string, Kind>()
+  /** What the last read gave, for an engine that can list the rows after it. */
+  private last: { key: string; rowid: number; rowCount: number } | undefined
+
+  constructor(
+    private readonly connect: () => Connection,
+    readonly label: string,
+    private readonly table: TableName | undefined,
+    request: Pick<ReadRequest, 'columns' | 'mayBeMissing' | 'selection'>,
+  ) {
+    this.expected = request.columns
+    this.mayBeMissing = request.mayBeMissing ?? false
+  }
+
+  async read(consumer: Consumer): Promise<void> {
+    const connection = this.connect()
+    try {
+      const table = this.table ?? { name: await defaultTable(connection, this.label) }
+      this.tableName = table.name
+      const stored = await drive(describeTable(connection, table))
+      if (stored)
+        while (!(await this.pass(connection, table, stored, consumer))) this.last = undefined
+      else if (this.mayBeMissing) consumer.begin(this.expected)
+      else
+        throw new OutputterError('READ_FAILED', `${this.label} has no table ${quoted(table.name)}.`)
+    } finally {
+      await connection.close()
+    }
+  }
+
+  /** False if a kind had to be widened, so that the rows must be read again. */
+  private async pass(
+    connection: Connection,
+    table: TableName,
+    stored: readonly StoredColumn[],
+    consumer: Consumer,
+  ): Promise<boolean> {
+    const { dialect } = connection
+    const natural = stored.map(({ name, kind }) => ({ name, kind: this.widened.get(name) ?? kind }))
+    const isSame = (a: Column, b: Column): boolean =>
+      dialect.fold(a.name) === dialect.fold(sqlNameOf(b))
+    const plan = arrange(natural, this.expected, isSame).map(({ column, from }) => {
+      checkColumnName(column.name)
+      // A sink with no schema knows that, say, an integer column of someone else's holds its booleans.
+      const own = this.expected.find((other) => other.inferred && isSame(column, other))
+      const knowsBetter = own && own.kind !== 'unknown' && !this.widened.has(column.name)
+      return {
+        column: knowsBetter ? { ...column, kind: own.kind } : column,
+        stored: stored[from],
+        isFixed: from < 0 || !natural.includes(column),
+      }
+    })
+    const name = tableSql(dialect, table)
+    const selected = plan.map(
+      ({ column, stored: each }, i) => `${each ? dialect.select(each, column) : 'NULL'} AS c${i}`,
+    )
+    const key = JSON.stringify(plan.map(({ column }) => [column.name, column.kind]))
+    const rowid = dialect.rowOrder && (await drive(dialect.rowOrder(connection, table)))
+    const since = await this.position(connection, name, rowid, key)
+    if (!since) consumer.begin(plan.map(({ column }) => column))
+
+    const last = { key, rowid: Number.NEGATIVE_INFINITY, rowCount: 0, ...since }
+    const cells: Cell[] = []
+    let fits = true
+    const order = rowid
+      ? `, ${rowid} AS place FROM ${name}${since ? ` WHERE ${rowid} > ${since.rowid}` : ''} ORDER BY ${rowid}`
+      : ` FROM ${name}`
+    await connection.each(`SELECT ${selected.join(', ')}${order}`, (row) => {
+      for (let c = 0; c < plan.length; c++) {
+        const field = plan[c] as (typeof plan)[number]
+        cells[c] = null
+        if (row[c] === null || !field.stored) continue
+        const value = dialect.parse(field.stored, field.column, row[c])
+        cells[c] = field.column.kind === 'unknown' ? undefined : storedCell(field.column, value)
+        if (cells[c] !== undefined) continue
+        const kind = wider(field.column, value)
+        if (field.isFixed || kind === field.column.kind) {
+          throw new OutputterError(
+            'READ_FAILED',
+            `Table ${quoted(table.name)} has ${shown(value)} in column ${quoted(field.column.name)}, whose type is ${field.column.kind}.`,
+          )
+        }
+        this.widened.set(field.stored.name, kind)
+        field.column = { ...field.column, kind }
+        fits = false
+      }
+      if (fits) consumer.add(cells)
+      last.rowid = Number(row[plan.length])
+      last.rowCount++
+    })
+    this.last = last.rowCount > 0 ? last : undefined
+    return fits
+  }
+
+  /** Where the last read ended, if the rows up to there are all still in place. */
+  private async position(
+    connection: Connection,
+    name: string,
+    rowid: string | undefined,
+    key: string,
+  ): Promise<TableSource['last']> {
+    const { last } = this
+    if (!rowid || last?.key !== key) return undefined
+    const [row] = await connection.query(
+      `SELECT (SELECT count(*) FROM ${name}) - (SELECT count(*) FROM ${name} WHERE ${rowid} > ${last.rowid})`,
+    )
+    return Number(row?.[0]) === last.rowCount ? last : undefined
+  }
+}

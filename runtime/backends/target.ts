@@ -1,0 +1,45 @@
+import type { Resume } from '../core/backend.js'
+import type { Schema } from '../core/definition.js'
+import type { OptionName, Options } from '../core/options.js'
+import type { Transport } from '../core/transport.js'
+import type { ReadRequest, Source } from '../read/source.js'
+
+/** What `makeOutput` has settled before it opens any target. */
+export interface SinkSetup {
+  readonly schema: Schema | undefined
+  readonly options: Options
+  readonly resume: Resume | undefined
+}
+
+/** An open target that lasts, as plain facts for code outside its backend. */
+export interface Site {
+  /** The name of its storage. */
+  readonly storage: string
+  readonly label: string
+  /** What its backend was made from. */
+  readonly plan: unknown
+  /** For a table in a database that the caller gave: a `Connection` through that database. */
+  readonly connection?: unknown
+}
+
+/** One place for rows to go, once the user's argument has been recognised. */
+export interface Target {
+  /** As in "does not apply to a frame". */
+  readonly noun: string
+  /** The options that it acts on, besides those that every sink has. */
+  readonly options: readonly OptionName[]
+  /** The rows that it starts with, if it is a frame. */
+  readonly startRows?: Iterable<unknown>
+  /** Opening it may remove what is stored, so it waits until the sink's other targets have opened. */
+  readonly opensLast?: boolean
+  open(setup: SinkSetup): Transport
+  /** What `out()` returns, if not a handle. */
+  result?(rowCount: number): unknown
+  /** Reads what is stored, for `collect()`. The request's columns are the sink's own. */
+  read?(request: Pick<ReadRequest, 'columns' | 'selection'>): Source
+  /** Where it stores rows, once it is open. `runOnce` keeps its record of runs there. */
+  site?(): Site
+}
+
+/** Gives the target that an argument stands for, or undefined if it is some other kind of target. */
+export type TargetKind = (given: unknown, options: Options) => Target | undefined

@@ -1,0 +1,90 @@
+import type { Done } from './backend.js'
+import type { Strip } from './batch.js'
+import {
+  type Call,
+  type ColumnSet,
+  checkCall,
+  columnSet,
+  type NamedValues,
+  withinLimits,
+} from './call.js'
+import type { Column } from './column.js'
+import type { Options } from './options.js'
+import type { Transport } from './transport.js'
+
+/** What a sink shares with those made from it by `with`: the columns, and a transport for each target. */
+export class Channel {
+  /** The transport that single rows may go straight to, if there is only one and nothing to record. */
+  readonly direct: Transport | undefined
+
+  constructor(
+    public set: ColumnSet,
+    readonly transports: readonly Transport[],
+    private readonly options: Options,
+  ) {
+    const [first] = transports
+    this.direct = transports.length === 1 && !first?.batch.layout.ordered ? first : undefined
+  }
+
+  /** Gives a call's strips for each transport, or throws. Either way it changes nothing. */
+  check(values: NamedValues): { call: Call; strips: (readonly Strip[])[] } {
+    const { recycle = 'divisors', nonFinite } = this.options
+    const call = checkCall(this.set, values, recycle)
+    const strips = this.transports.map(({ limits = {} }) =>
+      withinLimits(call, limits, nonFinite === 'null'),
+    )
+    for (const transport of this.transports) transport.check?.(call)
+    return { call, strips }
+  }
+
+  /** Puts a call's rows in every batch and returns how many, or throws and changes nothing. */
+  add(values: NamedValues): number {
+    const { call, strips } = this.check(values)
+    if (call.columns !== this.set.columns) this.define(call.columns)
+    for (const [index, transport] of this.transports.entries()) {
+      addRows(transport, strips[index] as Strip[], call.rowCount)
+    }
+    return call.rowCount
+  }
+
+  /** Runs an action on every transport, also after one fails, and then throws the first error. */
+  onEach(action: (transport: Transport) => Done): Done {
+    const errors: unknown[] = []
+    const waits: Promise<unknown>[] = []
+    for (const transport of this.transports) {
+      try {
+        const done = action(transport)
+        if (done) waits.push(done.catch((error) => errors.push(error)))
+      } catch (error) {
+        errors.push(error)
+      }
+    }
+    const throwFirst = (): void => {
+      if (errors.length > 0) throw errors[0]
+    }
+    return waits.length > 0 ? Promise.all(waits).then(throwFirst) : throwFirst()
+  }
+
+  private define(columns: readonly Column[]): void {
+    const changed: Transport[] = []
+    try {
+      for (const transport of this.transports) {
+        transport.define(columns)
+        changed.push(transport)
+      }
+    } catch (error) {
+      for (const transport of changed) transport.define(this.set.columns)
+      throw error
+    }
+    this.set = columnSet(columns, false)
+  }
+}
+
+/** Adds a checked call's rows, through as many batches as they need. */
+export function addRows(transport: Transport, strips: readonly Strip[], rowCount: number): void {
+  let row = transport.batch.add(strips, 0, rowCount)
+  while (row < rowCount) {
+    transport.nextBatch(strips, row)
+    row += transport.batch.add(strips, row, rowCount)
+  }
+}

@@ -1,0 +1,70 @@
+import type { Column, ColumnSpec } from './column.js'
+import { OutputterError, quoted } from './error.js'
+
+export type DialectName = 'sqlite' | 'postgres' | 'mysql'
+
+/** One migration of a table, as a generated module embeds it. */
+export interface Migration {
+  /** The file's name without `.sql`. */
+  readonly name: string
+  readonly hash: string
+  /** It drops or casts a column, which only the `migrate` command may do to stored rows. */
+  readonly needsCommand?: boolean
+  readonly statements: readonly string[]
+}
+
+export type Migrations = { readonly [Dialect in DialectName]?: readonly Migration[] }
+
+/**
+ * Where a generated `append` puts one row. Columns go by their position in the schema. A method
+ * that returns false has not taken the value.
+ */
+export interface RowWriter {
+  /** A finite number, a boolean as 0 or 1, or an enum member's index. */
+  number(column: number, value: number): void
+  /** A safe integer. */
+  integer(column: number, value: number): void
+  text(column: number, value: string): boolean
+  /** Takes one value of any kind, or null or undefined, after all the checks that its column asks for. */
+  checked(column: number, value: unknown): boolean
+}
+
+/**
+ * Checks and writes a row of single values, and sets every column. `fill` has the static or default
+ * of each column. It returns false for all else, such as a vector or a wrong value, and the runtime
+ * then recycles the call or explains the fault.
+ */
+export type Append = (row: never, fill: readonly unknown[], writer: RowWriter) => boolean
+
+/** What a generated module hands to the runtime. Released modules rely on every field. */
+export interface Definition {
+  readonly version: 1
+  /** The table's name in SQL. */
+  readonly name: string
+  readonly columns: readonly ColumnSpec[]
+  readonly append: Append
+  readonly migrations?: Migrations
+}
+
+/** A sink's known columns, from a generated module or from a drizzle table in `options.table`. */
+export interface Schema {
+  readonly name: string
+  /** The PostgreSQL schema or MySQL database that holds the table, if not the connection's own. */
+  readonly namespace?: string
+  readonly columns: readonly Column[]
+  readonly append?: Append
+  readonly migrations?: Migrations
+  /** The engine that a drizzle table is declared for. */
+  readonly dialect?: DialectName
+  /** The table has keys, indexes or SQL defaults, which only a migration can create. */
+  readonly needsMigration?: boolean
+}
+
+/** A generated module's schema. */
+export function schemaOf({ version, name, columns, append, migrations = {} }: Definition): Schema {
+  if (version === 1) return { name, columns, append, migrations }
+  throw new OutputterError(
+    'STALE_MODULE',
+    `Module ${quoted(name)} comes from a newer outputter-gen. Upgrade the package.`,
+  )
+}

@@ -1,0 +1,183 @@
+import type { Done } from './backend.js'
+import { type ColumnSet, type NamedValues, newColumn } from './call.js'
+import type { Channel } from './channel.js'
+import type { Append } from './definition.js'
+import { OutputterError, shown } from './error.js'
+import { isRecord } from './options.js'
+import { generatedRow, type SingleRow, schemalessRow } from './single-row.js'
+import { addStatics, type Statics, staticRepeated } from './statics.js'
+import type { Transport } from './transport.js'
+import { cell } from './vector.js'
+
+/** A registered symbol, so that two copies of the package know each other's sinks. */
+const STATE = Symbol.for('outputter-gen.sink')
+
+/** The state behind a sink, or undefined for any other value. */
+export function stateOf(value: unknown): SinkState | undefined {
+  return typeof value === 'function' && STATE in value ? (value[STATE] as SinkState) : undefined
+}
+
+/** What `makeOutput` settles for a sink, and for all those made from it by `with`. */
+export interface SinkRoot {
+  readonly channel: Channel
+  readonly append: Append | undefined
+  /** What `out()` returns, once the rows are flushed. */
+  result(sink: SinkState): unknown
+}
+
+export class SinkState {
+  rowCount = 0
+  private readonly channel: Channel
+  private closed = false
+  private closing: Promise<void> | undefined
+  /** The columns that `singleRow` was made for. */
+  private set: ColumnSet | undefined
+  private singleRow: SingleRow = () => false
+
+  constructor(
+    readonly root: SinkRoot,
+    readonly statics: Statics,
+    private readonly parent?: SinkState,
+  ) {
+    this.channel = root.channel
+  }
+
+  /** `out(row)`. A row of single, valid values goes straight into the batch. */
+  write(row: unknown): void {
+    const { channel } = this
+    const { direct } = channel
+    this.checkOpen()
+    if (direct === undefined) for (const transport of channel.transports) transport.beginCall()
+    else {
+      direct.beginCall()
+      if (this.set !== channel.set) this.makeSingleRow()
+      const { batch } = direct
+      if (typeof row === 'object' && this.singleRow(row as never, batch)) {
+        batch.length++
+        this.count(1)
+        direct.endCall()
+        return
+      }
+    }
+    const values = this.valuesOf(row)
+    if (values.length === 0) return
+    this.count(channel.add(values))
+    channel.onEach((transport) => transport.endCall())
+  }
+
+  /** Throws if `write` would refuse the row, and writes nothing. */
+  check(row: unknown): void {
+    this.checkOpen()
+    const values = this.valuesOf(row)
+    if (values.length > 0) this.channel.check(values)
+  }
+
+  /** `out()`. It cannot wait, so an asynchronous target's failure is left for the next call. */
+  result(): unknown {
+    this.onEachOpen((transport) => {
+      void transport.flush()
+      transport.throwFailure()
+    })
+    return this.root.result(this)
+  }
+
+  with(statics: unknown): SinkState {
+    this.checkOpen()
+    return new SinkState(this.root, addStatics(this.channel.set, this.statics, statics), this)
+  }
+
+  flush(forReading = false): Done {
+    if (this.parent) return this.parent.flush(forReading)
+    if (this.closed) return this.closing
+    return this.channel.onEach((transport) => {
+      const done = transport.flush(forReading)
+      return done ? done.then(() => transport.throwFailure()) : transport.throwFailure()
+    })
+  }
+
+  close(): Done {
+    if (this.closed) return this.closing
+    this.closed = true
+    const done = this.parent ? this.flush() : this.channel.onEach((transport) => transport.close())
+    // A second close waits for the first, and leaves its error to the first's caller.
+    if (done) this.closing = done.catch(() => {})
+    return done?.then()
+  }
+
+  /** Runs an action on each of the sink's transports, unless the sink is closed. */
+  onEachOpen(action: (transport: Transport) => Done): Done {
+    return this.isClosed() ? undefined : this.channel.onEach(action)
+  }
+
+  private isClosed(): boolean {
+    for (let sink: SinkState | undefined = this; sink; sink = sink.parent)
+      if (sink.closed) return true
+    return false
+  }
+
+  private checkOpen(): void {
+    if (this.isClosed())
+      throw new OutputterError('CLOSED', 'The sink is closed, so it takes no more rows.')
+  }
+
+  private count(rows: number): void {
+    for (let sink: SinkState | undefined = this; sink; sink = sink.parent) sink.rowCount += rows
+  }
+
+  private makeSingleRow(): void {
+    const { set } = this.channel
+    const { append } = this.root
+    this.set = set
+    this.singleRow = append
+      ? generatedRow(set, this.statics, append)
+      : schemalessRow(set, this.statics)
+  }
+
+  /** The values that a call gives, in its order, and then the statics if it gives any. */
+  private valuesOf(row: unknown): NamedValues {
+    if (!isRecord(row)) {
+      const cure = Array.isArray(row) ? ' Call once a row, or give each column a vector.' : ''
+      throw new OutputterError(
+        'BAD_ROW',
+        `A row must be an object of columns, but got ${shown(row)}.${cure}`,
+      )
+    }
+    const { set } = this.channel
+    const names = new Set<string>()
+    for (const name in row) names.add(name)
+    // A schema also reaches a class's getters, which no loop over keys shows.
+    if (set.fixed && Object.getPrototypeOf(row) !== Object.prototype) {
+      for (const { name } of set.columns) names.add(name)
+    }
+    const values: [string, unknown][] = []
+    for (const name of names) {
+      // This throws for a name that cannot be a column, also when its value is undefined.
+      if (!set.positions.has(name)) newColumn(set, name)
+      const value = row[name]
+      if (value === undefined) continue
+      if (this.statics.has(name)) throw staticRepeated(name)
+      values.push([name, value])
+    }
+    if (values.length > 0)
+      for (const [name, { value }] of this.statics) values.push([name, cell(value)])
+    return values
+  }
+}
+
+/** The function that users call. `runtime/types.ts` has its type, `Output`. */
+export function callable(state: SinkState): unknown {
+  function out(row?: unknown): unknown {
+    // biome-ignore lint/complexity/noArguments: out(undefined) is a wrong row, not a flush
+    return arguments.length === 0 ? state.result() : state.write(row)
+  }
+  // Not enumerable, so that printing a sink does not print its buffers.
+  Object.defineProperty(out, STATE, { value: state })
+  return Object.assign(out, {
+    with: (statics: unknown) => callable(state.with(statics)),
+    flush: () => state.flush(),
+    close: () => state.close(),
+    // Compilers fall back on these registered symbols where the engine has no `using`.
+    [Symbol.dispose ?? Symbol.for('Symbol.dispose')]: () => void state.close(),
+    [Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose')]: async () => state.close(),
+  })
+}

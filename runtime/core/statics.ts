@@ -1,0 +1,75 @@
+import type { Resume } from './backend.js'
+import { type ColumnSet, checkedCell, newColumn, withKindOf } from './call.js'
+import { type Cell, fromCell } from './cell.js'
+import { type Column, portable } from './column.js'
+import { OutputterError, quoted, shown } from './error.js'
+import type { Options } from './options.js'
+import { isRecord } from './options.js'
+import { isVector, unwrap } from './vector.js'
+
+export interface Static {
+  readonly column: Column
+  readonly cell: Cell
+  /** A copy of what was given. */
+  readonly value: unknown
+}
+
+export type Statics = ReadonlyMap<string, Static>
+
+function checkScalar(set: ColumnSet, name: string, given: unknown): Static {
+  let column = set.columns[set.positions.get(name) ?? -1] ?? newColumn(set, name)
+  if (isVector(column, given)) {
+    throw new OutputterError(
+      'BAD_VALUE',
+      `Static ${quoted(name)} needs a single value, but got ${shown(unwrap(given))}. Wrap it in cell() to store it as one.`,
+    )
+  }
+  if (column.kind === 'unknown') column = withKindOf(column, [given])
+  const cell = checkedCell(column, unwrap(given))
+  return { column, cell, value: fromCell(column, cell) }
+}
+
+/** Checks and copies more statics, and returns them after the earlier ones. */
+export function addStatics(set: ColumnSet, earlier: Statics, given: unknown): Statics {
+  if (!isRecord(given)) {
+    throw new OutputterError('BAD_OPTION', `Statics must be an object, but got ${shown(given)}.`)
+  }
+  const statics = new Map(earlier)
+  for (const [name, value] of Object.entries(given)) {
+    if (value === undefined) continue
+    if (statics.has(name)) throw staticRepeated(name)
+    statics.set(name, checkScalar(set, name, value))
+  }
+  return statics
+}
+
+export function staticRepeated(name: string): OutputterError {
+  return new OutputterError(
+    'STATIC_REPEATED',
+    `Column ${quoted(name)} is a static of this sink, so it cannot be given again.`,
+  )
+}
+
+/** Turns the `resume` option into the cells that a backend compares. */
+export function checkResume(
+  set: ColumnSet,
+  statics: Statics,
+  resume: NonNullable<Options['resume']>,
+): Resume {
+  const { column, cell } = checkScalar(set, resume.column, resume.from)
+  const isOrdered = ['number', 'integer', 'int64', 'date'].includes(column.kind)
+  if (!isOrdered || cell === null || Number.isNaN(cell)) {
+    throw new OutputterError(
+      'BAD_OPTION',
+      `Option "resume" needs a number or a date, but column ${quoted(column.name)} was given ${shown(resume.from)}.`,
+    )
+  }
+  return {
+    column: portable(column),
+    from: cell,
+    statics: [...statics.values()].map((each) => ({
+      column: portable(each.column),
+      value: each.cell,
+    })),
+  }
+}

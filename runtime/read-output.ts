@@ -1,0 +1,43 @@
+import type { Frame } from './backends/frame/frame.js'
+import { frameOf } from './backends/frame/frame-builder.js'
+import type { Address } from './backends/storage.js'
+import type { Schema } from './core/definition.js'
+import { OutputterError, shown } from './core/error.js'
+import { checkHonoured, checkOptions } from './core/options.js'
+import { schemaFor } from './drizzle/schema.js'
+import type { Source } from './read/source.js'
+import { addressOf } from './targets.js'
+import { flushAt } from './transport/open-transports.js'
+
+const READ_OPTIONS = ['table', 'format', 'separator', 'escapeFormulas', 'headerLine']
+
+/** Checks a reader's arguments, and opens what they name. `infer` and `show` read this way too. */
+export function sourceFor(
+  ownSchema: Schema | undefined,
+  pathOrUrl: unknown,
+  givenOptions: unknown,
+): { source: Source; address: Address } {
+  if (typeof pathOrUrl !== 'string' && !(pathOrUrl instanceof URL)) {
+    throw new OutputterError(
+      'BAD_TARGET',
+      `readOutput needs a path or a URL, but got ${shown(pathOrUrl)}. For any other target, use out().collect().`,
+    )
+  }
+  const options = checkOptions(givenOptions, READ_OPTIONS)
+  const address = addressOf(pathOrUrl, options.format)
+  const { storage, label } = address
+  checkHonoured(options, [{ noun: label, options: storage.readOptions }])
+  const schema = schemaFor(ownSchema, options)
+  const source = storage.read(address, { columns: schema?.columns ?? [], schema, options })
+  return { source, address }
+}
+
+export async function readOutput(
+  schema: Schema | undefined,
+  pathOrUrl: unknown,
+  options: unknown,
+): Promise<Frame> {
+  const { source, address } = sourceFor(schema, pathOrUrl, options)
+  await Promise.all(flushAt(address.location))
+  return frameOf(source)
+}

@@ -1,0 +1,163 @@
+// A file's lock is a hidden folder beside it, with a claim file for each open sink. Sinks of one
+// process share the file and take turns; another process is refused. A claim also records the write
+// under way, which is how a line torn by a kill is told from one that only lacks its newline.
+
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs'
+import { join } from 'node:path'
+import { OutputterError, quoted } from '../core/error.js'
+import { beside } from './beside.js'
+import { uniqueId } from './crypto.js'
+import { sleep, unless } from './io.js'
+import { idText, isRunning, ownId, parseId } from './process-id.js'
+
+/** A claim from another host, or a turn, counts as abandoned after this long without a touch. */
+const ABANDONED_MS = 20_000
+const TOUCH_MS = 2000
+const CLAIM = '.claim'
+
+interface Claim {
+  readonly path: string
+  readonly pid: number
+  readonly isOwn: boolean
+  readonly isLive: boolean
+}
+
+function age(path: string): number {
+  return Date.now() - (statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Date.now())
+}
+
+function entriesOf(folder: string): Claim[] {
+  const names = unless(['ENOENT', 'ENOTDIR', 'EACCES'], () => readdirSync(folder)) ?? []
+  return names.flatMap((name) => {
+    const id = parseId(name)
+    if (!id) return []
+    const path = join(folder, name)
+    const isOwn = idText(id) === idText(ownId())
+    return {
+      path,
+      pid: id.pid,
+      isOwn,
+      isLive: isOwn || (isRunning(id) ?? age(path) < ABANDONED_MS),
+    }
+  })
+}
+
+const isClaim = ({ path }: Claim): boolean => path.endsWith(CLAIM)
+
+/** Where the write began that a file of this size ends in the middle of, if there is one. */
+export function unfinishedWrite(path: string, size: number): number | undefined {
+  for (const claim of entriesOf(beside(path, 'lock')).filter(isClaim)) {
+    const record = unless(['ENOENT'], () => readFileSync(claim.path, 'utf8')) ?? ''
+    const [start = 0, end = 0] = record.trim().split(' ').map(Number)
+    if (start < size && size < end) return start
+  }
+  return undefined
+}
+
+export function isBeingWritten(path: string): boolean {
+  return entriesOf(beside(path, 'lock')).some((entry) => isClaim(entry) && entry.isLive)
+}
+
+export class FileLock {
+  /** For a rewrite of the file. Should this process die, the next one clears it away. */
+  readonly scratch: string
+  private readonly folder: string
+  private readonly claim: string
+  private readonly turn: string
+  /** False in a folder where the file can be written and nothing can be created. */
+  private readonly isHeld: boolean
+  private touched = Date.now()
+  private hasTurn = false
+
+  constructor(private readonly path: string) {
+    this.folder = beside(path, 'lock')
+    const prefix = join(this.folder, idText(ownId()))
+    this.claim = `${prefix}-${uniqueId()}${CLAIM}`
+    this.turn = `${prefix}.turn`
+    this.scratch = `${prefix}.tmp`
+    this.isHeld = unless(['EACCES', 'EPERM', 'EROFS'], () => this.acquire()) ?? false
+  }
+
+  private acquire(): true {
+    for (let attempt = 1; ; attempt++) {
+      unless(['EEXIST'], () => mkdirSync(this.folder))
+      // The folder goes when its last sink closes, which may be just now.
+      if (!unless(['ENOENT'], () => writeFileSync(this.claim, '') ?? true)) continue
+      const rival = entriesOf(this.folder).find(
+        (entry) => isClaim(entry) && entry.isLive && !entry.isOwn,
+      )
+      if (!rival) return true
+      this.remove()
+      // Two processes that start together each see the other, so both step back and try again.
+      if (attempt < 5) sleep(Math.random() * 40)
+      else {
+        throw new OutputterError(
+          'LOCKED',
+          `Process ${rival.pid} is writing to ${quoted(this.path)}. A text file takes one process at a time: give each its own file, or use a database or a Parquet dataset.`,
+        )
+      }
+    }
+  }
+
+  /** Runs an action while no other thread of this process touches the file. */
+  exclusively<T>(action: () => T): T {
+    if (!this.isHeld) return action()
+    // Someone may have emptied the output folder, or another host may have taken our claim for a
+    // dead one. Claiming again refuses to write beside that host.
+    if (!existsSync(this.claim)) {
+      mkdirSync(this.folder, { recursive: true })
+      this.acquire()
+    }
+    while (!unless(['EEXIST'], () => mkdirSync(this.turn) ?? true)) {
+      if (age(this.turn) > ABANDONED_MS) unless(['ENOENT'], () => rmdirSync(this.turn))
+      else sleep(1)
+    }
+    this.hasTurn = true
+    try {
+      return action()
+    } finally {
+      this.hasTurn = false
+      unless(['ENOENT'], () => rmdirSync(this.turn))
+    }
+  }
+
+  /** Records that bytes `start` up to `end` are about to be written. */
+  announce(start: number, end: number): void {
+    // Of fixed length and written in place, so that a kill cannot leave half of it.
+    if (this.isHeld) writeFileSync(this.claim, `${start} ${end}`.padEnd(40), { flag: 'r+' })
+  }
+
+  /** Shows that the claim, and the turn if this lock holds it, are still in use. */
+  touch(): void {
+    const now = Date.now()
+    if (!this.isHeld || now - this.touched < TOUCH_MS) return
+    this.touched = now
+    for (const path of this.hasTurn ? [this.claim, this.turn] : [this.claim])
+      unless(['ENOENT'], () => utimesSync(path, now / 1000, now / 1000))
+  }
+
+  /** Removes what dead processes left. Their torn lines must be dealt with first. */
+  clearAbandoned(): void {
+    for (const { path, isLive } of entriesOf(this.folder))
+      if (!isLive) rmSync(path, { recursive: true, force: true })
+  }
+
+  release(): void {
+    if (this.isHeld) this.remove()
+  }
+
+  private remove(): void {
+    rmSync(this.claim, { force: true })
+    unless(['ENOENT', 'ENOTEMPTY', 'EEXIST'], () => rmdirSync(this.folder))
+  }
+}

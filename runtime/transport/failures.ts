@@ -1,0 +1,59 @@
+import type { Column } from '../core/column.js'
+import { OutputterError } from '../core/error.js'
+
+/** An error, with the accepted rows that it kept from being stored. */
+export interface Failure {
+  readonly error: OutputterError
+  readonly rows: Record<string, unknown>[]
+}
+
+/** A sink carries on after a refused row, and after nothing else. */
+export function isFatal({ error }: Failure): boolean {
+  return error.code !== 'ROW_REJECTED'
+}
+
+/** Keeps what went wrong in the background until a call, a flush or a close can throw it. */
+export class FailureLog {
+  /** Whether `throwAny` would throw. */
+  hasAny = false
+  /** The sink's columns. A backend reports stored values, and these turn them into the caller's. */
+  columns: readonly Column[] = []
+  private notYetThrown: Failure[] = []
+  private fatal: OutputterError | undefined
+
+  add(failure: Failure): void {
+    for (const { name, decode } of this.columns) {
+      if (!decode) continue
+      for (const row of failure.rows) if (row[name] !== null) row[name] = decode(row[name])
+    }
+    this.notYetThrown.push(failure)
+    this.hasAny = true
+  }
+
+  /** Throws the new failures. With none, it throws the one that ended the sink again. */
+  throwAny(): void {
+    if (!this.hasAny) return
+    this.throwNew()
+    throw this.fatal
+  }
+
+  /** Throws the failures that have not been thrown yet, as one error with all of their rows. */
+  throwNew(): void {
+    const failures = this.notYetThrown
+    const fatal = failures.find(isFatal)
+    const first = fatal ?? failures[0]
+    if (!first) return
+    const rows = failures.flatMap((failure) => failure.rows)
+    const { code, message, cause } = first.error
+    const count = rows.length === 1 ? '1 row was' : `${rows.length} rows were`
+    const tail = rows.length > 0 ? ` ${count} not stored: see this error's rows.` : ''
+    const error = new OutputterError(code, `${message.replace(/([^.?])$/, '$1.')}${tail}`, {
+      cause,
+      rows,
+    })
+    this.notYetThrown = []
+    if (fatal) this.fatal ??= error
+    this.hasAny = this.fatal !== undefined
+    throw error
+  }
+}

@@ -1,0 +1,86 @@
+import type { Strip } from '../core/batch.js'
+import type { Column } from '../core/column.js'
+import { OutputterError } from '../core/error.js'
+import type { Transport } from '../core/transport.js'
+import { drive } from '../system/steps.js'
+import { BatchQueue } from './batch-queue.js'
+import type { MakeBackend, TransportSettings } from './delivery.js'
+import { forget, isExiting, type OpenTransport, remember } from './open-transports.js'
+
+export const QUEUE_BYTES = 128 * 2 ** 20
+
+export function queueFull(label: string): OutputterError {
+  return new OutputterError(
+    'QUEUE_FULL',
+    `${QUEUE_BYTES / 2 ** 20} MiB of rows are waiting for ${label}, so this call was not taken. ` +
+      'Let them through with `await out.flush()` now and then, or give makeOutput a path or URL.',
+  )
+}
+
+/** Runs an asynchronous backend on the caller's thread. Batches wait until the caller yields. */
+export class QueuedTransport extends BatchQueue implements Transport, OpenTransport {
+  /** Set while the queue is being written. It never rejects. */
+  private writing: Promise<void> | undefined
+
+  constructor(makeBackend: MakeBackend, settings: TransportSettings) {
+    super(makeBackend, settings)
+    remember(this)
+  }
+
+  define(columns: readonly Column[]): void {
+    this.enqueueColumns(columns, true)
+    this.writing ??= this.writeSoon()
+  }
+
+  beginCall(): void {
+    this.failures.throwAny()
+    if (this.queuedBytes > QUEUE_BYTES && this.writing) throw queueFull(this.settings.label)
+  }
+
+  nextBatch(strips: readonly Strip[], row: number): void {
+    this.enqueueFor(strips, row)
+  }
+
+  endCall(): void {
+    if (isExiting) this.closeAtExit()
+    if (this.batch.length === this.batch.capacity) this.enqueueFor([], 0)
+    this.writing ??= this.writeSoon()
+  }
+
+  async flush(): Promise<void> {
+    await this.writing
+  }
+
+  /** No promise settles once the process is exiting, so the waiting rows can only be reported. */
+  closeAtExit(): void {
+    for (const waiting of this.queue) {
+      const { batch, written } = waiting
+      if (written === batch.length) continue
+      const message = `The process ended while rows were queued for ${this.settings.label}. Use \`await out.close()\` first.`
+      this.failures.add({
+        error: new OutputterError('WRITE_FAILED', message),
+        rows: batch.withPlainColumns().rows(written, batch.length),
+      })
+      waiting.written = batch.length
+    }
+    this.failures.throwNew()
+  }
+
+  async close(isAbandoned = false): Promise<void> {
+    await this.writing
+    await this.delivery.close(isAbandoned)
+    forget(this)
+    this.release()
+    this.failures.throwNew()
+  }
+
+  private async writeSoon(): Promise<void> {
+    // Waits until the caller yields, so that the rows of a whole loop go together.
+    await undefined
+    do {
+      await drive(this.writeQueue())
+      await this.delivery.flush()
+    } while (this.queue.length > 1 || this.batch.length > 0)
+    this.writing = undefined
+  }
+}

@@ -1,0 +1,153 @@
+// The writer thread's work. It serves every threaded sink of the thread that started it.
+import type { MessagePort } from 'node:worker_threads'
+import type { Backend, Done } from '../core/backend.js'
+import { asOutputterError } from '../core/error.js'
+import { PackedBatch } from '../core/packed-batch.js'
+import { Delivery, type MakeBackend, TICK_MS } from './delivery.js'
+import type { Failure } from './failures.js'
+import {
+  type BackendPlan,
+  DEAD,
+  type Message,
+  postable,
+  REPLIES,
+  type Reply,
+  type Request,
+} from './messages.js'
+import { HAS_FAILURE, RELEASED, Ring, SEALED, WRITTEN } from './ring.js'
+
+/** What the writer thread is started with, besides a lifeline that it only has to hold. */
+export interface WriterData {
+  readonly port: MessagePort
+  readonly lastWords: MessagePort
+  readonly signals: Int32Array
+}
+
+/** The writer's side of one sink: it empties the ring into the backend. */
+class RingReader {
+  private ring: Ring | undefined
+  private failures: Failure[] = []
+  private readonly delivery: Delivery
+  private lastWork: Promise<unknown> = Promise.resolve()
+  private isTicking = false
+
+  constructor(makeBackend: MakeBackend, label: string) {
+    const backend = makeBackend(() => this.schedule(() => this.serve(FLUSH)))
+    this.delivery = new Delivery(backend, label, (failure) => {
+      this.failures.push(failure)
+      this.ring?.set(HAS_FAILURE, 1)
+    })
+  }
+
+  /** Runs work after this sink's earlier work. Other sinks' work goes on while it waits. */
+  schedule<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.lastWork.then(work)
+    this.lastWork = result.catch(() => {})
+    return result
+  }
+
+  /** Writes the sealed batches and, with `all`, the accepted rows of the one being filled. */
+  async writeRing(all: boolean): Promise<void> {
+    const { ring } = this
+    if (!ring) return
+    const sealed = ring.get(SEALED)
+    for (let sequence = ring.get(RELEASED); sequence < sealed + Number(all); sequence++) {
+      const count = ring.get(ring.countWord(sequence))
+      await this.delivery.write(ring.batch(sequence), ring.get(WRITTEN), count)
+      ring.set(WRITTEN, sequence < sealed ? 0 : count)
+      if (sequence === sealed) return
+      ring.set(ring.countWord(sequence), 0)
+      ring.set(RELEASED, sequence + 1)
+      Atomics.notify(ring.control, RELEASED)
+    }
+  }
+
+  async tick(): Promise<void> {
+    if (this.isTicking) return
+    this.isTicking = true
+    await this.schedule(async () => {
+      await this.writeRing(true)
+      await this.delivery.tick()
+    })
+    this.isTicking = false
+  }
+
+  async serve(request: Request): Promise<void> {
+    const { delivery } = this
+    await this.writeRing(true)
+    switch (request.action) {
+      case 'define':
+      case 'resize':
+        if (request.action === 'define') await delivery.define(request.ring.layout.columns)
+        this.ring = new Ring(request.ring)
+        return
+      case 'write': {
+        const { layout, heapBytes, buffer, length } = request.batch
+        return delivery.write(new PackedBatch(layout, heapBytes, buffer), 0, length)
+      }
+      case 'flush':
+        return delivery.flush(request.forReading)
+      case 'close':
+        return delivery.close(request.isAbandoned)
+      case 'closeAtExit':
+        return delivery.close()
+    }
+  }
+
+  takeFailures(): Reply['failures'] {
+    this.ring?.set(HAS_FAILURE, 0)
+    return this.failures.splice(0).map(({ error, rows }) => ({ error: postable(error), rows }))
+  }
+}
+
+const FLUSH: Request = { action: 'flush', forReading: false }
+
+export function serveSinks(
+  { port, lastWords, signals }: WriterData,
+  makeBackend: (plan: BackendPlan, flushSink: () => Done) => Backend,
+): void {
+  const readers = new Map<number, RingReader>()
+  let timer: NodeJS.Timeout | undefined
+  let lastTickAt = performance.now()
+
+  function tickAll(): void {
+    lastTickAt = performance.now()
+    for (const reader of readers.values()) void reader.tick()
+  }
+
+  async function answer(sink: number, request: Request): Promise<void> {
+    let outcome: Pick<Reply, 'error'> = {}
+    try {
+      if (request.action === 'open')
+        readers.set(sink, new RingReader((flush) => makeBackend(request, flush), request.label))
+      const reader = readers.get(sink)
+      await reader?.schedule(() => reader.serve(request))
+    } catch (error) {
+      outcome = { error: postable(asOutputterError(error, 'WRITE_FAILED', 'The writer failed')) }
+    }
+    const spent = request.action === 'write' ? request.batch.buffer : undefined
+    const failures = readers.get(sink)?.takeFailures() ?? []
+    const reply: Reply = { ...outcome, failures, ...(spent && { spent }) }
+    port.postMessage(reply, spent ? [spent] : [])
+    if (request.action === 'close') readers.delete(sink)
+    Atomics.add(signals, REPLIES, 1)
+    Atomics.notify(signals, REPLIES)
+    if (readers.size > 0) timer ??= setInterval(tickAll, TICK_MS)
+    else timer = void clearInterval(timer)
+  }
+
+  port.on('message', ({ sink, request }: Message) => {
+    const reader = readers.get(sink)
+    if (request) void answer(sink, request)
+    else void reader?.schedule(() => reader.writeRing(false))
+    // A steady flow of messages keeps timers from firing, and a quiet sink must not wait on a busy one.
+    if (performance.now() - lastTickAt > 2 * TICK_MS) tickAll()
+  })
+
+  process.on('uncaughtExceptionMonitor', (error) => lastWords.postMessage(String(error?.message)))
+  process.on('exit', () => {
+    lastWords.postMessage('it was stopped')
+    Atomics.store(signals, DEAD, 1)
+    Atomics.notify(signals, REPLIES)
+  })
+}
