@@ -4,7 +4,8 @@ import { createRequire } from 'node:module'
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander'
 import { DIALECT_NAMES } from '../model/dialects.js'
 import type { GenerateOptions } from '../options.js'
-import { BAD_USAGE, DONE, exitCodeOf, print, printableLines } from './terminal.js'
+import { addReadingCommands } from './reading-flags.js'
+import { BAD_USAGE, DONE, examples, exitCodeOf, print, printableLines } from './terminal.js'
 
 const { version } = createRequire(import.meta.url)('../../../package.json')
 
@@ -31,9 +32,6 @@ function renames(pair: string, earlier: Record<string, string> = {}): Record<str
   if (Object.hasOwn(earlier, from)) throw new InvalidArgumentError('That column is renamed twice.')
   return { ...earlier, [from]: to }
 }
-
-const examples = (...lines: string[]): string =>
-  `\nExamples:\n${lines.map((line) => `  outputter-gen ${line}`).join('\n')}`
 
 let exitCode = DONE
 const run = async (command: () => Promise<number>): Promise<void> => {
@@ -88,43 +86,7 @@ program
     run(async () => (await import('./migrate.js')).migrateCommand(target, options)),
   )
 
-function readingCommand(name: string, argument: string): Command {
-  return program
-    .command(name)
-    .argument(
-      argument,
-      'a CSV, TSV, JSONL, Parquet or SQLite file, a dataset folder, or a database URL',
-    )
-    .option('--table <name>', 'the table to read, if a database has several')
-    .addOption(
-      new Option('--format <format>', "overrides the file's extension").choices([
-        'csv',
-        'tsv',
-        'jsonl',
-        'parquet',
-      ]),
-    )
-    .option('--separator <text>', 'between the fields of a CSV file (default: detected)')
-}
-
-readingCommand('infer', '<file>')
-  .description('print a JSON Schema for stored rows')
-  .addHelpText('after', examples('infer old.csv > schema.json', 'infer runs.db --table steps'))
-  .action((target, options) =>
-    run(async () => (await import('./infer.js')).inferCommand(target, options)),
-  )
-
-readingCommand('show', '<target>')
-  .description('summarise stored rows, also while a run is writing them')
-  .option('--follow', 'keep it live, with rows a second')
-  .option('--json', 'print JSON, for scripts; with --follow, one line for each update')
-  .addHelpText(
-    'after',
-    examples('show runs.csv', 'show runs.db --table steps --follow', 'show runs/ --json'),
-  )
-  .action((target, options) =>
-    run(async () => (await import('./show.js')).showCommand(target, options)),
-  )
+addReadingCommands(program, run)
 
 try {
   await program.parseAsync()

@@ -2,10 +2,11 @@
 import { statSync } from 'node:fs'
 import { isatty } from 'node:tty'
 import type { Address } from '../../runtime/backends/storage.js'
+import { printable } from '../../runtime/core/error.js'
 import type { ReadOptions } from '../../runtime/core/options.js'
 import { type Consumer, readInto, type Source } from '../../runtime/read/source.js'
 import { sourceFor } from '../../runtime/read-output.js'
-import { unless, writeAll } from '../../runtime/system/io.js'
+import { unless, warn, writeAll } from '../../runtime/system/io.js'
 
 const QUIET_MS = 500
 const UPDATE_MS = 100
@@ -14,23 +15,34 @@ const ROWS_A_LOOK = 4096
 export interface Opened {
   readonly source: Source
   readonly address: Address
+  /** What the reader has said that it passed over. Each was printed once, on standard error. */
+  readonly notes: Set<string>
 }
 
-export function open(target: string, { table, format, separator }: ReadOptions): Opened {
+export function open(
+  target: string,
+  { table, format, separator, headerLine }: ReadOptions,
+): Opened {
   const isFolder =
     !target.includes('://') && unless(['ENOENT', 'ENOTDIR'], () => statSync(target))?.isDirectory()
   // A shell makes a tab hard to type.
-  return sourceFor(undefined, isFolder ? `${target.replace(/\/$/, '')}/` : target, {
+  const opened = sourceFor(undefined, isFolder ? `${target.replace(/\/$/, '')}/` : target, {
     table,
     format,
     separator: separator === '\\t' ? '\t' : separator,
+    headerLine,
   })
+  return { ...opened, notes: new Set() }
 }
 
-export async function readWithProgress({ source }: Opened, consumer: Consumer): Promise<void> {
-  if (!isatty(2)) return readInto(source, consumer)
+/** Reads the rows that are new since the last call, and then prints the reader's new notes. */
+export async function readWithProgress(
+  { source, notes }: Opened,
+  consumer: Consumer,
+): Promise<void> {
+  const noted: string[] = []
   const status = (text: string): void => writeAll(2, Buffer.from(`\r${text}\x1b[K`))
-  let due = performance.now() + QUIET_MS
+  let due = isatty(2) ? performance.now() + QUIET_MS : Infinity
   let isShown = false
   let rows = 0
   let percent = ''
@@ -54,8 +66,13 @@ export async function readWithProgress({ source }: Opened, consumer: Consumer): 
         percent = `${Math.floor(100 * share)}%, `
         update()
       },
+      note: (text) => noted.push(text),
     })
   } finally {
     if (isShown) status('')
+  }
+  for (const note of noted) {
+    if (!notes.has(note)) warn(printable(note))
+    notes.add(note)
   }
 }

@@ -2,7 +2,6 @@ import { existsSync } from 'node:fs'
 import { setTimeout as pause } from 'node:timers/promises'
 import { TableSource } from '../../runtime/backends/table/table-source.js'
 import type { ReadOptions } from '../../runtime/core/options.js'
-import { readInto } from '../../runtime/read/source.js'
 import { warn } from '../../runtime/system/io.js'
 import { summaryJson, summaryLines } from '../inspect/report.js'
 import { json } from '../inspect/schema.js'
@@ -32,13 +31,17 @@ function linesFor(summary: Summary, { source, address }: Opened, rate?: number):
   })
 }
 
+function jsonFor(summary: Summary, { notes }: Opened, rate?: number): object {
+  return { ...summaryJson(summary, rate), ...(notes.size > 0 && { notes: [...notes] }) }
+}
+
 export async function showCommand(target: string, options: ShowOptions): Promise<number> {
   const opened = open(target, options)
   const summary = new Summary()
   if (options.follow) return follow(opened, summary, options.json === true)
   await readWithProgress(opened, summary)
   print(
-    `${options.json ? json(summaryJson(summary, undefined), 2) : linesFor(summary, opened).join('\n')}\n`,
+    `${options.json ? json(jsonFor(summary, opened), 2) : linesFor(summary, opened).join('\n')}\n`,
   )
   return DONE
 }
@@ -58,7 +61,7 @@ async function follow(opened: Opened, summary: Summary, asJson: boolean): Promis
   let last = ''
   for (;;) {
     let lines = asJson
-      ? [json(summaryJson(summary, Math.round(rate)))]
+      ? [json(jsonFor(summary, opened, Math.round(rate)))]
       : linesFor(summary, opened, rate)
     if (redraws) {
       // The cursor cannot go back to lines that have scrolled away.
@@ -75,7 +78,7 @@ async function follow(opened: Opened, summary: Summary, asJson: boolean): Promis
     await pause(address.location.includes('://') ? Math.max(FOLLOW_MS, took) : FOLLOW_MS)
     const [earlier, since] = [summary.rowCount, started]
     started = performance.now()
-    if (!isMissing()) await readInto(source, summary)
+    if (!isMissing()) await readWithProgress(opened, summary)
     rate = (1000 * Math.max(summary.rowCount - earlier, 0)) / (started - since)
   }
 }

@@ -17,6 +17,11 @@ export function printableLines(text: string): string {
   return text.split('\n').map(printable).join('\n')
 }
 
+/** The end of a command's help. Each line is what follows the program's name. */
+export function examples(...lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  outputter-gen ${line}`).join('\n')}`
+}
+
 /** Runs a command, and turns its failure into one line and an exit code. */
 export async function exitCodeOf(command: () => Promise<number>): Promise<number> {
   try {
