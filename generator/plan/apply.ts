@@ -104,7 +104,7 @@ export async function migrate(
 ): Promise<string> {
   const engines = Object.values(ENGINES)
   const isKnown =
-    target.includes('://') ||
+    /^file:|:\/\//i.test(target) ||
     engines.some(({ extensions }) => extensions?.some((end) => target.toLowerCase().endsWith(end)))
   const address = isKnown ? addressOf(target) : undefined
   const engine = engines.find((each) => each === address?.storage)

@@ -8,14 +8,34 @@ import type { Address, Storage } from './storage.js'
 
 const badTarget = (message: string): OutputterError => new OutputterError('BAD_TARGET', message)
 
+const inMemory = (): OutputterError =>
+  badTarget(
+    'A database in memory would be lost with the sink. Open it yourself and pass the connection, or leave the target out for a frame.',
+  )
+
 export function findAddress(
   storages: readonly Storage[],
   given: string | URL,
   format?: string,
 ): Address {
-  const target = /^file:/i.test(String(given)) ? fileURLToPath(given) : String(given)
+  const target = /^file:/i.test(String(given)) ? filePath(String(given)) : String(given)
   const scheme = /^\s*([a-z][\w+.:-]+):\/\//i.exec(target)?.[1]?.toLowerCase()
   return scheme ? urlAddress(storages, target, scheme) : pathAddress(storages, target, format)
+}
+
+/** SQLite and libsql take `file:local.db` as a relative path, where a URL parser starts at the root. */
+function filePath(url: string): string {
+  const [path = '', query = ''] = url.slice('file:'.length).split(/[?#]/)
+  if (path === ':memory:' || /(?:^|&)mode=memory(?:&|$)/.test(query)) throw inMemory()
+  if (/^\/\/(?!\/|localhost\/)/i.test(path) && process.platform !== 'win32') {
+    throw badTarget(
+      `${quoted(url)} names a host. Write file:runs.db for a relative path, or file:///data/runs.db for an absolute one.`,
+    )
+  }
+  // SQLite leaves a % as it is unless two hexadecimal digits follow.
+  return /^[/\\]/.test(path)
+    ? fileURLToPath(url)
+    : path.replace(/(?:%[\da-f]{2})+/gi, decodeURIComponent)
 }
 
 function urlAddress(storages: readonly Storage[], url: string, scheme: string): Address {
@@ -47,6 +67,7 @@ export function redacted(url: string): string {
 
 function pathAddress(storages: readonly Storage[], path: string, format?: string): Address {
   if (path === '' || path.includes('\0')) throw badTarget(`${quoted(path)} is not a path.`)
+  if (path === ':memory:' && format === undefined) throw inMemory()
   const label = quoted(path)
   const isFolder = path.endsWith('/') || path.endsWith(sep)
   if (!isFolder && unless(['ENOENT', 'ENOTDIR'], () => statSync(path))?.isDirectory()) {

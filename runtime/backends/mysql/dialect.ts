@@ -168,6 +168,29 @@ export const mysql: Dialect = {
     return `CAST(CONVERT(${name} USING utf8mb4) AS BINARY) = CAST(${value} AS BINARY)`
   },
 
+  mayEqual({ column, stored }, cell, bind) {
+    const { kind } = column
+    const { type } = stored
+    const name = quote(stored.name)
+    if (kind === 'string' && stored.kind !== 'binary') {
+      // Comparing the column itself can use an index, but fails on a character that its set lacks.
+      return /^(?:varchar|\w*text)/.test(type) && /^[\w .-]*$/.test(cell as string)
+        ? `${name} = ${bind(cell)}`
+        : `HEX(${mysql.select(stored, column)}) = ${bind(hex(cell as string).toUpperCase())}`
+    }
+    if (kind === 'date') {
+      const time = literal(column, cell).slice(1, -1)
+      if (!type.startsWith('datetime') || !/^[1-8]/.test(time)) return undefined
+      return `${name} BETWEEN CAST(${bind(time)} AS datetime(6)) AND CAST(${bind(`${time}999`)} AS datetime(6))`
+    }
+    if (/^double(?!\()/.test(type) && kind !== 'int64')
+      return Number.isFinite(cell) ? `${name} = ${bind(cell)}` : undefined
+    const isWhole = typeof cell === 'bigint' || Number.isSafeInteger(cell)
+    return /^(?:tiny|small|medium|big)?int/.test(type) && isWhole
+      ? `${name} = CAST(${bind(String(cell))} AS SIGNED)`
+      : undefined
+  },
+
   select: ({ name, kind }) =>
     kind === 'binary'
       ? `HEX(${quote(name)})`

@@ -109,11 +109,12 @@ export function mysqlDriver(): Driver {
           await running
         },
 
-        each: (sql, visit) =>
+        each: (sql, visit, parameters) =>
           new Promise((resolve, reject) => {
             client.once('error', reject)
-            const rows = client
-              .query(sql)
+            const rows = (
+              parameters.length > 0 ? client.execute(sql, [...parameters]) : client.query(sql)
+            )
               .on('error', reject)
               .on('end', () => {
                 client.off('error', reject)

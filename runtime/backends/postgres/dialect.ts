@@ -83,6 +83,8 @@ function comment(table: string, column: ColumnSpec): string {
   return `COMMENT ON COLUMN ${table}.${doubleQuoted(sqlNameOf(column))} IS ${words}`
 }
 
+const milliseconds = (time: string): string => `floor(extract(epoch FROM ${time}) * 1000)`
+
 const typeOf = ({ kind }: ColumnSpec): string => (kind === 'unknown' ? 'text' : TYPES[kind])
 
 export const postgres: Dialect = {
@@ -151,6 +153,29 @@ export const postgres: Dialect = {
   equals: ({ stored }, value) =>
     `${doubleQuoted(stored.name)}${stored.type === 'json' ? '::jsonb' : ''} = ${value}`,
 
+  mayEqual({ column, stored }, cell, bind) {
+    const { kind } = column
+    const { type } = stored
+    const name = doubleQuoted(stored.name)
+    if (kind === 'string' && type !== 'bytea') {
+      const asRead = postgres.select(stored, column)
+      // A database in another encoding would refuse a character that it lacks.
+      return /[^ -~]/.test(cell as string)
+        ? `convert_to(${asRead}, 'UTF8') = decode(${bind(hex(cell as string))}, 'hex')`
+        : `${asRead} = ${bind(cell)}`
+    }
+    const as = (cast: string): string => `${bind(String(cell))}::${cast}`
+    if (kind === 'boolean') return type === 'boolean' ? `${name} = ${as(type)}` : undefined
+    if (kind === 'date')
+      return /^(?:timestamp.*zone|date)$/.test(type)
+        ? `${milliseconds(name)} = ${as('bigint')}`
+        : undefined
+    if (type === 'double precision' && kind !== 'int64') return `${name} = ${as(type)}`
+    const isWhole = typeof cell === 'bigint' || Number.isSafeInteger(cell)
+    return stored.isIntegral && isWhole ? `${name} = ${as('bigint')}` : undefined
+  },
+  placeholder: (position) => `$${position}`,
+
   select({ name, type }, { kind }) {
     const column = doubleQuoted(name)
     if (type.endsWith(']'))
@@ -160,7 +185,7 @@ export const postgres: Dialect = {
       return `CASE WHEN ${column} IS NOT NULL THEN concat(${column}) END`
     if (type === 'bytea') return `encode(${column}, 'hex')`
     return kind === 'date' && /^(?:timestamp|date)/.test(type)
-      ? `floor(extract(epoch FROM ${column}) * 1000)::text`
+      ? `${milliseconds(column)}::text`
       : `${column}::text`
   },
 

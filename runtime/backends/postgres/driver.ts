@@ -129,11 +129,11 @@ function postgresLink(client: pg.Client, socket: Socket, copy: typeof copyStream
       throw Object.assign(new Error('a column has changed its type'), { code: '40001' })
     },
 
-    async each(sql, visit) {
+    async each(sql, visit, parameters) {
       // A scan that joins another in progress would start in the middle of the table.
       await query('BEGIN READ ONLY; SET LOCAL synchronize_seqscans = off')
       try {
-        await query(`DECLARE rows NO SCROLL CURSOR FOR ${sql}`)
+        await client.query(`DECLARE rows NO SCROLL CURSOR FOR ${sql}`, [...parameters])
         for (let count = FETCH_ROWS; count === FETCH_ROWS; ) {
           const rows = await query(`FETCH ${FETCH_ROWS} FROM rows`)
           for (const row of rows) visit(row)

@@ -14,6 +14,8 @@ export interface Session {
   query(sql: string): Maybe<unknown[][]>
 }
 
+export type Parameter = number | bigint | string
+
 /** Where a batch's columns go. */
 export interface Insertion {
   /** The table's name in SQL. */
@@ -43,7 +45,11 @@ export interface Connection extends Session {
     tally?: Tally,
   ): Maybe<number>
   /** Visits a query's rows, without holding them all where the driver allows. */
-  each(sql: string, visit: (row: unknown[]) => void): Done
+  each(sql: string, visit: (row: unknown[]) => void, parameters?: readonly Parameter[]): Done
+  /** Whether `each` takes parameters. If not, values are written out in the SQL. */
+  readonly takesParameters?: boolean
+  /** Called about ten times a second, for work that is due by age. */
+  tick?(): Done
   /** Leaves a caller's connection open. */
   close(): Done
 }

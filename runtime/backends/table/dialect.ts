@@ -4,7 +4,7 @@ import type { ColumnSpec, Kind } from '../../core/column.js'
 import type { DialectName, Migration } from '../../core/definition.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import type { Steps } from '../../system/steps.js'
-import type { Session } from './connection.js'
+import type { Parameter, Session } from './connection.js'
 
 export interface TableName {
   readonly name: string
@@ -74,6 +74,17 @@ export interface Dialect {
   retype(table: string, column: ColumnSpec): string[]
   /** The condition that a stored column equals a literal exactly. */
   equals(field: Omit<Field, 'index'>, literal: string): string
+  /**
+   * A condition that holds for every row that would be read as this cell, and for few others.
+   * Undefined where the engine cannot tell. `bind` gives the SQL that stands for a value.
+   */
+  mayEqual?(
+    field: Omit<Field, 'index'>,
+    cell: Parameter,
+    bind: (value: Parameter) => string,
+  ): string | undefined
+  /** The mark for a statement's parameter, counted from 1, if it is not `?`. */
+  placeholder?(position: number): string
   /** An expression for a stored value that every driver passes on unchanged. */
   select(stored: StoredColumn, readAs: ColumnSpec): string
   /** A column that numbers the table's rows, if the engine keeps one. */

@@ -5,7 +5,7 @@ import type { PackedBatch } from '../../core/packed-batch.js'
 import { uniqueId } from '../../system/crypto.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
 import { redacted } from '../address.js'
-import type { Connection, Insertion, Session, Tally } from './connection.js'
+import type { Connection, Insertion, Parameter, Session, Tally } from './connection.js'
 import type { Dialect } from './dialect.js'
 
 export const CONNECT_MS = 10_000
@@ -24,7 +24,11 @@ export interface Link extends Session {
   query(sql: string): Promise<unknown[][]>
   /** Inside a transaction. */
   insert(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<void>
-  each(sql: string, visit: (row: unknown[]) => void): Promise<void>
+  each(
+    sql: string,
+    visit: (row: unknown[]) => void,
+    parameters: readonly Parameter[],
+  ): Promise<void>
   end(): Promise<void>
 }
 
@@ -40,6 +44,7 @@ export interface Driver {
 /** A connection of our own to PostgreSQL or MySQL. It reconnects, and stores each batch exactly once. */
 export class ServerConnection implements Connection {
   readonly dialect: Dialect
+  readonly takesParameters = true
   private link: Link | undefined
   private hasConnected = false
   private readonly writer = uniqueId()
@@ -59,8 +64,12 @@ export class ServerConnection implements Connection {
     return this.retrying((link) => link.query(sql))
   }
 
-  each(sql: string, visit: (row: unknown[]) => void): Promise<void> {
-    return this.once((link) => link.each(sql, visit))
+  each(
+    sql: string,
+    visit: (row: unknown[]) => void,
+    parameters: readonly Parameter[] = [],
+  ): Promise<void> {
+    return this.once((link) => link.each(sql, visit, parameters))
   }
 
   exclusive<T>(work: (session: Session) => Steps<T>): Promise<T> {

@@ -41,7 +41,7 @@ export class TableBackend implements Backend {
   }
 
   tick(): Done {
-    return this.connection && this.attempt?.showLife(this.connection)
+    return this.connection && drive(this.ticking(this.connection))
   }
 
   close(): Done {
@@ -49,6 +49,11 @@ export class TableBackend implements Backend {
     this.connection = undefined
     this.neighbour.leave()
     return connection?.close()
+  }
+
+  private *ticking(connection: Connection): Steps {
+    yield* wait(connection.tick?.())
+    yield* wait(this.attempt?.showLife(connection))
   }
 
   private *defining(columns: readonly ColumnSpec[]): Steps {

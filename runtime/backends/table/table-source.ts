@@ -1,11 +1,18 @@
 import type { Cell } from '../../core/cell.js'
 import { type Column, checkColumnName, type Kind } from '../../core/column.js'
-import { OutputterError, quoted, shown } from '../../core/error.js'
-import { arrange, type Consumer, type ReadRequest, type Source } from '../../read/source.js'
+import { asOutputterError, OutputterError, quoted, shown } from '../../core/error.js'
+import {
+  arrange,
+  type Consumer,
+  type ReadRequest,
+  type Selection,
+  type Source,
+} from '../../read/source.js'
 import { textCell } from '../../read/text-cell.js'
 import { drive } from '../../system/steps.js'
 import type { Connection } from './connection.js'
 import { type StoredColumn, sqlNameOf, type TableName, tableSql } from './dialect.js'
+import { type Filter, filterOf } from './filter.js'
 import { describeTable } from './ledger.js'
 
 type Value = number | string | Uint8Array
@@ -48,11 +55,14 @@ function wider({ kind }: Column, value: Value): Kind {
     : 'string'
 }
 
+async function userTables(connection: Connection): Promise<string[]> {
+  const names = new Set(await drive(connection.dialect.tableNames(connection)))
+  return [...names].filter((name) => !/^__(?:outputter|drizzle)_/.test(name)).sort()
+}
+
 /** The table to read when none is named: `output`, or the only one. */
 async function defaultTable(connection: Connection, label: string): Promise<string> {
-  const names = (await drive(connection.dialect.tableNames(connection))).filter(
-    (name) => !/^__(?:outputter|drizzle)_/.test(name),
-  )
+  const names = await userTables(connection)
   if (names.length === 1) return names[0] as string
   if (names.length === 0 || names.includes('output')) return 'output'
   throw new OutputterError(
@@ -66,6 +76,7 @@ export class TableSource implements Source {
   tableName = ''
   mayBeMissing: boolean
   private readonly expected: readonly Column[]
+  private readonly selection: Selection | undefined
   /** Kinds that the values have shown to be wider than their declared types. */
   private readonly widened = new Map<string, Kind>()
   /** What the last read gave, for an engine that can list the rows after it. */
@@ -79,6 +90,20 @@ export class TableSource implements Source {
   ) {
     this.expected = request.columns
     this.mayBeMissing = request.mayBeMissing ?? false
+    this.selection = request.selection
+  }
+
+  /** The database's tables and views in order of name, without ours and drizzle's own. */
+  async tableNames(): Promise<string[]> {
+    let connection: Connection | undefined
+    try {
+      connection = this.connect()
+      return await userTables(connection)
+    } catch (cause) {
+      throw asOutputterError(cause, 'READ_FAILED', `Cannot read ${this.label}`)
+    } finally {
+      await connection?.close()
+    }
   }
 
   async read(consumer: Consumer): Promise<void> {
@@ -120,28 +145,40 @@ export class TableSource implements Source {
       }
     })
     const name = tableSql(dialect, table)
-    const selected = plan.map(
-      ({ column, stored: each }, i) => `${each ? dialect.select(each, column) : 'NULL'} AS c${i}`,
-    )
     const key = JSON.stringify(plan.map(({ column }) => [column.name, column.kind]))
     const rowid = dialect.rowOrder && (await drive(dialect.rowOrder(connection, table)))
-    const since = await this.position(connection, name, rowid, key)
+    const { selection } = this
+    const filter = filterOf(connection, plan, selection)
+    const since = await this.position(connection, name, rowid, key, filter)
     if (!since) consumer.begin(plan.map(({ column }) => column))
+
+    const needed = plan.flatMap((field, place) =>
+      field.stored && (selection?.needs(field.column) ?? true)
+        ? { ...field, stored: field.stored, place }
+        : [],
+    )
+    const selected = needed.map(
+      ({ column, stored }, i) => `${dialect.select(stored, column)} AS c${i}`,
+    )
+    const conditions = [...filter.conditions, ...(since ? [`${rowid} > ${since.rowid}`] : [])]
+    const sql = [
+      `SELECT ${[...selected, `${rowid ?? 0} AS place`].join(', ')} FROM ${name}`,
+      conditions.length > 0 ? ` WHERE ${conditions.join(' AND ')}` : '',
+      rowid ? ` ORDER BY ${rowid}` : '',
+    ].join('')
 
     const last = { key, rowid: Number.NEGATIVE_INFINITY, rowCount: 0, ...since }
     const cells: Cell[] = []
     let fits = true
-    const order = rowid
-      ? `, ${rowid} AS place FROM ${name}${since ? ` WHERE ${rowid} > ${since.rowid}` : ''} ORDER BY ${rowid}`
-      : ` FROM ${name}`
-    await connection.each(`SELECT ${selected.join(', ')}${order}`, (row) => {
-      for (let c = 0; c < plan.length; c++) {
-        const field = plan[c] as (typeof plan)[number]
-        cells[c] = null
-        if (row[c] === null || !field.stored) continue
+    const visit = (row: unknown[]): void => {
+      for (let place = 0; place < plan.length; place++) cells[place] = null
+      for (let c = 0; c < needed.length; c++) {
+        if (row[c] === null) continue
+        const field = needed[c] as (typeof needed)[number]
         const value = dialect.parse(field.stored, field.column, row[c])
-        cells[c] = field.column.kind === 'unknown' ? undefined : storedCell(field.column, value)
-        if (cells[c] !== undefined) continue
+        const cell = field.column.kind === 'unknown' ? undefined : storedCell(field.column, value)
+        cells[field.place] = cell
+        if (cell !== undefined) continue
         const kind = wider(field.column, value)
         if (field.isFixed || kind === field.column.kind) {
           throw new OutputterError(
@@ -154,9 +191,10 @@ export class TableSource implements Source {
         fits = false
       }
       if (fits) consumer.add(cells)
-      last.rowid = Number(row[plan.length])
+      last.rowid = Number(row[needed.length])
       last.rowCount++
-    })
+    }
+    await connection.each(sql, visit, filter.parameters)
     this.last = last.rowCount > 0 ? last : undefined
     return fits
   }
@@ -167,12 +205,19 @@ export class TableSource implements Source {
     name: string,
     rowid: string | undefined,
     key: string,
+    { conditions, parameters }: Filter,
   ): Promise<TableSource['last']> {
     const { last } = this
     if (!rowid || last?.key !== key) return undefined
-    const [row] = await connection.query(
-      `SELECT (SELECT count(*) FROM ${name}) - (SELECT count(*) FROM ${name} WHERE ${rowid} > ${last.rowid})`,
-    )
-    return Number(row?.[0]) === last.rowCount ? last : undefined
+    const count = (...where: string[]): string =>
+      `(SELECT count(*) FROM ${name}${where.length > 0 ? ` WHERE ${where.join(' AND ')}` : ''})`
+    // Counting a whole table is much faster than counting most of it.
+    const earlier =
+      conditions.length > 0
+        ? count(...conditions, `${rowid} <= ${last.rowid}`)
+        : `${count()} - ${count(`${rowid} > ${last.rowid}`)}`
+    let rowCount: unknown
+    await connection.each(`SELECT ${earlier}`, (row) => ([rowCount] = row), parameters)
+    return Number(rowCount) === last.rowCount ? last : undefined
   }
 }
