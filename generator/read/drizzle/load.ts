@@ -1,9 +1,8 @@
-// Runs a drizzle schema file, and finds its tables and its casing setting.
+// Finds a drizzle schema file's tables and its casing setting.
 import { existsSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
-import { createJiti } from 'jiti'
 import { Node, Project, SyntaxKind } from 'ts-morph'
-import { printable, quoted } from '../../../runtime/core/error.js'
+import { quoted } from '../../../runtime/core/error.js'
 import { isRecord } from '../../../runtime/core/options.js'
 import { drizzleDialect, entityKinds } from '../../../runtime/drizzle/table.js'
 import { badSchema, readText } from '../document.js'
@@ -27,33 +26,8 @@ const OTHERS: Record<string, string> = {
   GelTable: 'Gel table',
 }
 
-export async function loadExports(path: string, sources: Set<string>): Promise<Exports> {
-  const filename = resolve(path)
-  sources.add(filename)
-  const text = readText(path)
-  const compiler = createJiti(filename, { fsCache: false })
-  const jiti = createJiti(filename, {
-    fsCache: false,
-    moduleCache: false,
-    interopDefault: true,
-    tsconfigPaths: true,
-    transform(options) {
-      if (options.filename && !options.filename.includes('node_modules'))
-        sources.add(options.filename)
-      return { code: compiler.transform(options) }
-    },
-  })
-  let exported: unknown
-  try {
-    // Node's own loader would keep the first version of the file for the life of the process.
-    exported = await jiti.evalModule(text, { filename, async: true, forceTranspile: true })
-  } catch (cause) {
-    const reason = String((cause as Error)?.message ?? cause)
-      .replace(/\nRequire stack:.*/s, '')
-      .replace(/\s+/g, ' ')
-      .trim()
-    throw badSchema(`Cannot load ${quoted(path)}: ${printable(reason)}`, cause)
-  }
+/** Finds the drizzle objects among a module's exports. */
+export function drizzleExports(exported: unknown): Exports {
   const found: Exports = { tables: new Map(), others: [] }
   const queue: [unknown, string[]][] = [[exported, []]]
   for (const [value, keys] of queue) {

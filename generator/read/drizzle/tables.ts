@@ -6,7 +6,8 @@ import { quoted } from '../../../runtime/core/error.js'
 import { drizzleName, drizzleSchema } from '../../../runtime/drizzle/table.js'
 import type { TableModel } from '../../model/table.js'
 import { badSchema } from '../document.js'
-import { type Casing, configuredCasing, loadExports } from './load.js'
+import { loadModule } from '../user-module.js'
+import { type Casing, configuredCasing, drizzleExports } from './load.js'
 import { type NameOf, SqlTableReader } from './sql-table.js'
 
 export async function readDrizzle(
@@ -14,7 +15,7 @@ export async function readDrizzle(
   options: { readonly table?: string | undefined; readonly casing?: Casing | undefined },
   sources: Set<string>,
 ): Promise<TableModel[]> {
-  const { tables, others } = await loadExports(path, sources)
+  const { tables, others } = drizzleExports(await loadModule(path, sources))
   const namesOf = ([table, keys]: [object, string[]]): unknown[] => [
     drizzleName(table).name,
     ledgerKey(drizzleName(table)),
