@@ -58,6 +58,8 @@ export function csvHeader(names: readonly string[], style: CsvStyle): string {
 /** One field. A null is empty, and an empty string is `""`. */
 export function csvField(column: ColumnSpec, cell: Cell, style: CsvStyle): string {
   if (cell === null || cell === undefined) return ''
+  // Of the spellings of an infinity, this is the one that readr, pandas, DuckDB and polars all take.
+  if (cell === Infinity || cell === -Infinity) return cell > 0 ? 'inf' : '-inf'
   const text = cellText(column, cell)
   const isText = column.kind === 'string' || column.kind === 'json' || column.kind === 'binary'
   return isText ? guarded(text, style, NEEDS_QUOTES) : text
