@@ -15,15 +15,17 @@ import {
 } from 'node:fs'
 import { join } from 'node:path'
 import { OutputterError, quoted } from '../core/error.js'
-import { beside } from './beside.js'
+import { beside, whenFree } from './beside.js'
 import { uniqueId } from './crypto.js'
 import { sleep, unless } from './io.js'
-import { idText, isRunning, ownId, parseId } from './process-id.js'
+import { idText, isOwnId, isRunning, ownId, parseId, sharedIdText } from './process-id.js'
 
-/** A claim from another host, or a turn, counts as abandoned after this long without a touch. */
+/** A turn, or a claim whose process cannot be asked, is abandoned after this long without a touch. */
 const ABANDONED_MS = 20_000
 const TOUCH_MS = 2000
 const CLAIM = '.claim'
+/** On Windows, a file or folder that is just being removed gives EPERM. */
+const GONE = ['ENOENT', 'EPERM']
 
 interface Claim {
   readonly path: string
@@ -33,16 +35,16 @@ interface Claim {
 }
 
 function age(path: string): number {
-  return Date.now() - (statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Date.now())
+  return Date.now() - (unless(GONE, () => statSync(path).mtimeMs) ?? Date.now())
 }
 
 function entriesOf(folder: string): Claim[] {
-  const names = unless(['ENOENT', 'ENOTDIR', 'EACCES'], () => readdirSync(folder)) ?? []
+  const names = unless([...GONE, 'ENOTDIR', 'EACCES'], () => readdirSync(folder)) ?? []
   return names.flatMap((name) => {
     const id = parseId(name)
     if (!id) return []
     const path = join(folder, name)
-    const isOwn = idText(id) === idText(ownId())
+    const isOwn = isOwnId(id)
     return {
       path,
       pid: id.pid,
@@ -57,7 +59,7 @@ const isClaim = ({ path }: Claim): boolean => path.endsWith(CLAIM)
 /** Where the write began that a file of this size ends in the middle of, if there is one. */
 export function unfinishedWrite(path: string, size: number): number | undefined {
   for (const claim of entriesOf(beside(path, 'lock')).filter(isClaim)) {
-    const record = unless(['ENOENT'], () => readFileSync(claim.path, 'utf8')) ?? ''
+    const record = unless(GONE, () => readFileSync(claim.path, 'utf8')) ?? ''
     const [start = 0, end = 0] = record.trim().split(' ').map(Number)
     if (start < size && size < end) return start
   }
@@ -83,9 +85,18 @@ export class FileLock {
     this.folder = beside(path, 'lock')
     const prefix = join(this.folder, idText(ownId()))
     this.claim = `${prefix}-${uniqueId()}${CLAIM}`
-    this.turn = `${prefix}.turn`
+    this.turn = join(this.folder, `${sharedIdText()}.turn`)
     this.scratch = `${prefix}.tmp`
-    this.isHeld = unless(['EACCES', 'EPERM', 'EROFS'], () => this.acquire()) ?? false
+    const acquire = (): true | undefined =>
+      unless(['EACCES', 'EPERM', 'EROFS'], () => this.acquire())
+    this.isHeld = acquire() ?? this.afterRemoval(acquire) ?? false
+  }
+
+  /** On Windows, the folder cannot be made or entered while its last sink is removing it. */
+  private afterRemoval<T>(action: () => T): T | undefined {
+    if (process.platform !== 'win32') return undefined
+    sleep(50)
+    return action()
   }
 
   private acquire(): true {
@@ -118,8 +129,9 @@ export class FileLock {
       mkdirSync(this.folder, { recursive: true })
       this.acquire()
     }
-    while (!unless(['EEXIST'], () => mkdirSync(this.turn) ?? true)) {
-      if (age(this.turn) > ABANDONED_MS) unless(['ENOENT'], () => rmdirSync(this.turn))
+    const takeTurn = (): true => whenFree(this.turn, ['EPERM'], () => mkdirSync(this.turn)) ?? true
+    while (!unless(['EEXIST'], takeTurn)) {
+      if (age(this.turn) > ABANDONED_MS) this.endTurn()
       else sleep(1)
     }
     this.hasTurn = true
@@ -127,8 +139,12 @@ export class FileLock {
       return action()
     } finally {
       this.hasTurn = false
-      unless(['ENOENT'], () => rmdirSync(this.turn))
+      this.endTurn()
     }
+  }
+
+  private endTurn(): void {
+    unless(['ENOENT'], () => whenFree(this.turn, ['EPERM', 'EBUSY'], () => rmdirSync(this.turn)))
   }
 
   /** Records that bytes `start` up to `end` are about to be written. */
@@ -158,6 +174,6 @@ export class FileLock {
 
   private remove(): void {
     rmSync(this.claim, { force: true })
-    unless(['ENOENT', 'ENOTEMPTY', 'EEXIST'], () => rmdirSync(this.folder))
+    unless([...GONE, 'ENOTEMPTY', 'EEXIST', 'EBUSY'], () => rmdirSync(this.folder))
   }
 }

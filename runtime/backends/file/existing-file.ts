@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer'
-import { appendFileSync, ftruncateSync } from 'node:fs'
+import { appendFileSync, truncateSync } from 'node:fs'
 import { type OutputterError, quoted } from '../../core/error.js'
 import { badFile, type CsvHints, type CsvLayout, csvLayout } from '../../read/csv-layout.js'
 import { CsvReader } from '../../read/csv-reader.js'
@@ -98,7 +98,7 @@ export function inspect(
             `The last line of ${quoted(path)} is cut short. It is now in ${quoted(`${path}.torn`)}.`,
           )
         }
-        ftruncateSync(fd, size - rest.bytes.length)
+        truncateSync(path, size - rest.bytes.length)
       } else if (!isTerminated) writeAll(fd, Buffer.from(ending))
       else if (ending === '\r\n' && readAt(fd, size - 1, 1)[0] === 13)
         writeAll(fd, Buffer.from('\n'))

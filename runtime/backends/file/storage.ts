@@ -4,6 +4,7 @@ import { csvFormat } from '../../read/csv-reader.js'
 import { JsonlReader } from '../../read/jsonl-reader.js'
 import { readNotes } from '../../read/notes.js'
 import { TextSource } from '../../read/text-source.js'
+import { checkFileName } from '../../system/beside.js'
 import { unless } from '../../system/io.js'
 import { checkSeparator, TEXT_FORMATS, type TextFormatName } from '../../text/formats.js'
 import type { Storage } from '../storage.js'
@@ -45,6 +46,7 @@ function textStorage(
 
     plan({ location: path }, { options: given, resume }) {
       checkSeparator(format, given)
+      if (!isDevice(path)) checkFileName(path)
       const { mode, separator, escapeFormulas } = given
       return { path, format: name, mode, separator, escapeFormulas, resume }
     },

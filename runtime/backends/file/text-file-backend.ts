@@ -2,10 +2,10 @@ import {
   closeSync,
   existsSync,
   fstatSync,
-  ftruncateSync,
   mkdirSync,
   openSync,
   type Stats,
+  truncateSync,
 } from 'node:fs'
 import { dirname } from 'node:path'
 import type { Backend, Resume } from '../../core/backend.js'
@@ -17,7 +17,7 @@ import { CsvReader } from '../../read/csv-reader.js'
 import { JsonlReader } from '../../read/jsonl-reader.js'
 import { dropNotes, readNotes, writeNotes } from '../../read/notes.js'
 import { chunksOf, recordsOf } from '../../read/records.js'
-import { fileExists, replaceFile } from '../../system/beside.js'
+import { fileExists, replaceFile, whenFree } from '../../system/beside.js'
 import { FileLock } from '../../system/file-lock.js'
 import { writeAll } from '../../system/io.js'
 import { ByteWriter } from '../../text/byte-writer.js'
@@ -65,7 +65,7 @@ export class TextFileBackend implements Backend {
     this.lock.exclusively(() => {
       if (isFirst && mode === 'create' && existsSync(path))
         throw fileExists(path, "Write to another file, or leave out mode: 'create'.")
-      if (isFirst && mode === 'overwrite') this.withFile(ftruncateSync)
+      if (isFirst && mode === 'overwrite') this.withFile(() => truncateSync(path))
       this.prepare(columns, isFirst ? resume : undefined)
     })
     this.columns = columns
@@ -94,8 +94,10 @@ export class TextFileBackend implements Backend {
     this.lock = undefined
   }
 
+  /** Windows cannot truncate through this descriptor, which is for appending. That is done by path. */
   private withFile<T>(action: (fd: number) => T): T {
-    const fd = openSync(this.plan.path, 'a+')
+    const { path } = this.plan
+    const fd = whenFree(path, ['EBUSY'], () => openSync(path, 'a+'))
     try {
       return action(fd)
     } finally {
@@ -112,7 +114,7 @@ export class TextFileBackend implements Backend {
         writeAll(fd, bytes)
       } catch (error) {
         // A full disk takes part of a write. None of it stays, so the error's rows are exact.
-        ftruncateSync(fd, size)
+        truncateSync(this.plan.path, size)
         throw error
       }
       this.lock?.announce(0, 0)
