@@ -82,7 +82,7 @@ function convert(column: Column, value: unknown): NonNullable<Cell> | Fault | un
       if (typeof value !== 'string') return undefined
       return value.isWellFormed() ? value : new Fault('text with no half of a surrogate pair')
     case 'date':
-      return typeof value === 'string' ? isoTime(value) : dateTime(value)
+      return typeof value === 'string' ? isoTime(column, value) : dateTime(value)
     case 'binary':
       return isBytes(value) ? value : undefined
     case 'json':
@@ -107,12 +107,24 @@ function dateTime(value: unknown): number | undefined {
 const ISO =
   /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/i
 
-function isoTime(text: string): number | Fault {
+function isoTime(column: Column, text: string): number | Fault {
   const [, day, dayOfMonth] = ISO.exec(text) ?? []
   const time = Date.parse(text.toUpperCase().replace(' ', 'T'))
   // Date.parse alone takes 30 February, and reads a time with no offset as local.
-  if (day && new Date(day).getUTCDate() === Number(dayOfMonth) && !Number.isNaN(time)) return time
-  return new Fault('a Date, or ISO text with an offset such as "2026-01-31T12:00:00Z"')
+  if (!day || new Date(day).getUTCDate() !== Number(dayOfMonth) || Number.isNaN(time))
+    return new Fault('a Date, or ISO text with an offset such as "2026-01-31T12:00:00Z"')
+  if (!hasWarned && /\.\d{3}0*[1-9]/.test(text)) warnOfLostDigits(column, text)
+  return time
+}
+
+let hasWarned = false
+
+function warnOfLostDigits({ name }: Column, text: string): void {
+  hasWarned = true
+  const message = `Dates are stored to the millisecond, so column ${quoted(name)} loses the last digits of ${shown(text)}. To keep them, use a string column.`
+  // A browser has no `process`.
+  if (globalThis.process?.emitWarning) globalThis.process.emitWarning(message, 'OutputterWarning')
+  else console.warn(message)
 }
 
 function jsonText(value: unknown): string | Fault {

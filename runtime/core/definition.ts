@@ -36,14 +36,25 @@ export interface RowWriter {
  */
 export type Append = (row: never, fill: readonly unknown[], writer: RowWriter) => boolean
 
+/** How calls that give nested values, such as `position: { x, y }`, map to plain columns. */
+export interface Nesting {
+  /** For each column that comes from a nested value, the key of a call that holds that value. */
+  readonly parents: ReadonlyMap<string, string>
+  /** A call's values, or statics, by column name. A row that is flat already passes unchanged. */
+  flatten(row: Record<string, unknown>): Record<string, unknown>
+}
+
 /** What a generated module hands to the runtime. Released modules rely on every field. */
 export interface Definition {
-  readonly version: 1
+  /** 2 if there is `nesting`, so that a runtime which knows only 1 refuses the module. */
+  readonly version: 1 | 2
   /** The table's name in SQL. */
   readonly name: string
   readonly columns: readonly ColumnSpec[]
   readonly append: Append
   readonly migrations?: Migrations
+  /** A function, so that the version is checked before the module uses what an older runtime lacks. */
+  readonly nesting?: () => Nesting
 }
 
 /** A sink's known columns, from a generated module or from a drizzle table in `options.table`. */
@@ -53,6 +64,7 @@ export interface Schema {
   readonly namespace?: string
   readonly columns: readonly Column[]
   readonly append?: Append
+  readonly nesting?: Nesting | undefined
   readonly migrations?: Migrations
   /** The engine that a drizzle table is declared for. */
   readonly dialect?: DialectName
@@ -61,8 +73,9 @@ export interface Schema {
 }
 
 /** A generated module's schema. */
-export function schemaOf({ version, name, columns, append, migrations = {} }: Definition): Schema {
-  if (version === 1) return { name, columns, append, migrations }
+export function schemaOf(definition: Definition): Schema {
+  const { version, name, columns, append, migrations = {}, nesting } = definition
+  if (version <= 2) return { name, columns, append, migrations, nesting: nesting?.() }
   throw new OutputterError(
     'STALE_MODULE',
     `Module ${quoted(name)} comes from a newer outputter-gen. Upgrade the package.`,
