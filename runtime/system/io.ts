@@ -1,7 +1,7 @@
 import { readSync, writeSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { join } from 'node:path'
 import { codeOf, OutputterError } from '../core/error.js'
+import { engineFault, locate, manifestOf, runtimeName } from './packages.js'
 
 /** Runs a system call, and gives undefined if it fails with one of these codes. */
 export function unless<T>(codes: readonly string[], action: () => T): T | undefined {
@@ -43,26 +43,21 @@ export function warn(message: string): void {
   )
 }
 
-/** Loads a driver when a target first needs it. A bundle looks for it in the working folder too. */
+/** Loads a driver or a library when a target first needs it. */
 export function load<T>(name: string, purpose: string, install = name): T {
-  let cause: unknown
-  for (const base of [import.meta.url, process.argv[1], join(process.cwd(), 'index.js')]) {
-    let path: string
-    let require: NodeJS.Require
-    try {
-      require = createRequire(base as string)
-      path = require.resolve(name)
-    } catch (error) {
-      cause ??= error
-      continue
-    }
-    const loaded = unless(['ERR_REQUIRE_ESM'], () => require(path) as T)
+  let fault: string | undefined
+  for (const path of locate(name, 'own first')) {
+    const ruledOut = engineFault(manifestOf(path, name))
+    fault ??= ruledOut
+    if (ruledOut) continue
+    const loaded = unless(['ERR_REQUIRE_ESM'], () => createRequire(path)(path) as T)
     if (loaded) return loaded
     throw new OutputterError('MISSING_DRIVER', `${purpose} needs Node 20.19, 22.12 or later.`)
   }
   throw new OutputterError(
     'MISSING_DRIVER',
-    `${purpose} needs a driver. Run: npm install ${install}`,
-    { cause },
+    fault
+      ? `${purpose} needs a driver, but ${fault}, and this is ${runtimeName()}.\nInstall a version of ${name} that supports it, or change the version of Node.`
+      : `${purpose} needs a driver. Run: npm install ${install}`,
   )
 }

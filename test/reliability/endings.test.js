@@ -8,8 +8,11 @@ import { on, withDatabase } from '../support/databases.js'
 import { code, runScript, startScript } from '../support/processes.js'
 import { ROUNDS } from '../support/rounds.js'
 import { scratchFile } from '../support/scratch.js'
+import { IS_BUILT_IN } from '../support/sqlite.js'
 
-const FILES = ['rows.csv', 'rows.jsonl', 'rows.db']
+// A run on the built-in SQLite repeats only the target that it changes.
+const others = (...targets) => (IS_BUILT_IN ? [] : targets)
+const FILES = [...others('rows.csv', 'rows.jsonl'), 'rows.db']
 /** A sink cannot accept more rows than this before it has stored some. */
 const RING_ROWS = 24_032
 const upTo = (count) => Array.from({ length: count }, (_, i) => i)
@@ -22,7 +25,7 @@ const ENDINGS = {
   'an unhandled rejection': ['Promise.reject(new Error("model diverged"))', 1],
 }
 
-for (const name of [...FILES, 'rows.parquet', 'rows/']) {
+for (const name of [...FILES, ...others('rows.parquet', 'rows/')]) {
   for (const [ending, [last, status]] of Object.entries(ENDINGS)) {
     test(`${name}: ${ending} needs no close`, async () => {
       for (const thread of [true, false]) {
@@ -53,7 +56,7 @@ async function checkSignal(target, signal) {
   assert.deepEqual(await numbers(target), upTo(12_345))
 }
 
-for (const engine of ['postgres', 'mysql'])
+for (const engine of others('postgres', 'mysql'))
   on(test, engine)(`${engine}: SIGKILL keeps the rows`, () =>
     withDatabase(engine, ({ url }) => checkSignal(url, 'SIGKILL')),
   )

@@ -7,6 +7,7 @@ import { tee } from 'outputter-gen'
 import postgres from 'postgres'
 import { drizzleOn, emptyDatabase } from './databases.js'
 import { scratch, scratchFile } from './scratch.js'
+import { Database, IS_BUILT_IN, LIBRARY } from './sqlite.js'
 
 const path = (name, options) => () => ({ target: scratchFile(name), options })
 
@@ -32,6 +33,11 @@ function callback() {
   return { target: (row) => rows.push(row), read }
 }
 
+const LIMITS = {
+  sqlite: { noNaN: true, noMinusZero: true },
+  mysql: { noNaN: true, noInfinity: true, noMinusZero: true },
+}
+
 function database(engine, targetOf, more = {}) {
   const open = async () => {
     const made = await emptyDatabase(engine)
@@ -42,19 +48,26 @@ function database(engine, targetOf, more = {}) {
     }
     return { target, end, options: more.options }
   }
-  const limits = {
-    sqlite: { noNaN: true, noMinusZero: true },
-    mysql: { noNaN: true, noInfinity: true, noMinusZero: true },
-  }
-  return { engine, open, ...(limits[engine] ?? { noNul: true, isUnordered: true }) }
+  return { engine, open, ...(LIMITS[engine] ?? { noNul: true, isUnordered: true }) }
+}
+
+const sqlite = (open) => ({ engine: 'sqlite', open, ...LIMITS.sqlite })
+
+/** The targets that depend on which SQLite library is in use. */
+const SQLITE_TARGETS = {
+  sqlite: sqlite(path('rows.db')),
+  'sqlite inline': sqlite(path('rows.db', { thread: false })),
+  [LIBRARY]: sqlite(() => {
+    const target = new Database(scratchFile('rows.db'))
+    return { target, end: () => target.close() }
+  }),
 }
 
 const byUrl = ({ url }) => ({ target: url })
 const throughDrizzle = (engine) =>
   database(engine, async (made) => ({ target: await drizzleOn(engine, made) }))
 
-/** `isUnmarked`: nothing records the kind of a column with no schema. `isFixed`: it takes no late column. `isUnordered`: PostgreSQL puts a short row in any page that has room. */
-export const TARGETS = {
+const ALL_TARGETS = {
   frame: { open: () => ({ target: null }) },
   function: { open: callback },
   tee: { open: () => ({ target: tee(scratchFile('a.jsonl'), null, () => {}) }) },
@@ -71,9 +84,7 @@ export const TARGETS = {
   'parquet dataset inline': {
     open: () => ({ target: `${scratch()}/rows/`, options: { thread: false } }),
   },
-  sqlite: database('sqlite', byUrl),
-  'sqlite inline': database('sqlite', byUrl, { options: { thread: false } }),
-  'better-sqlite3': database('sqlite', ({ client }) => ({ target: client })),
+  ...SQLITE_TARGETS,
   'drizzle on better-sqlite3': throughDrizzle('sqlite'),
   'drizzle on libsql': database('sqlite', () => {
     const client = createClient({ url: `file:${scratchFile('libsql.db')}` })
@@ -91,6 +102,14 @@ export const TARGETS = {
   'mysql inline': database('mysql', byUrl, { options: { thread: false } }),
   'drizzle on mysql2': throughDrizzle('mysql'),
 }
+
+/**
+ * A run on the built-in SQLite repeats only the targets that it changes. A target may be marked:
+ * - `isUnmarked`: nothing records the kind of a column with no schema.
+ * - `isFixed`: it takes no late column.
+ * - `isUnordered`: rows may come back in another order. PostgreSQL puts a short row in any page with room.
+ */
+export const TARGETS = IS_BUILT_IN ? SQLITE_TARGETS : ALL_TARGETS
 
 /** Opens a sink of a module on a kind of target, and gives `use` the sink and a way to read its rows. */
 export async function withSink(kind, module, given, use) {

@@ -1,16 +1,16 @@
 import type BetterSqlite from 'better-sqlite3'
-import { load } from '../../system/io.js'
-import type { SqliteDriver } from './driver.js'
+import { hasMethods, type OpenDriver, type SqliteDriver } from './driver.js'
 
-export function openBetterSqlite(path: string, busyMs: number): SqliteDriver {
-  const Database = load<typeof BetterSqlite>('better-sqlite3', 'A SQLite target')
-  return adapt(new Database(path, { timeout: busyMs }))
+/** Throws if the library's native part is missing, or was built for another version of Node. */
+export function betterSqliteOpener(Database: typeof BetterSqlite): OpenDriver {
+  // The native part is loaded by the first database, and not with the module.
+  new Database(':memory:').close()
+  return (path) => adapt(new Database(path))
 }
 
 /** Undefined for anything but a better-sqlite3 database. */
 export function asBetterSqlite(value: unknown): SqliteDriver | undefined {
-  const isDatabase = typeof Object(value).pragma === 'function'
-  return isDatabase ? adapt(value as BetterSqlite.Database) : undefined
+  return hasMethods(value, 'pragma') ? adapt(value as BetterSqlite.Database) : undefined
 }
 
 function adapt(database: BetterSqlite.Database): SqliteDriver {
@@ -19,17 +19,19 @@ function adapt(database: BetterSqlite.Database): SqliteDriver {
     isOpen: () => database.open,
     isInTransaction: () => database.inTransaction,
     close: () => void database.close(),
+    rows(sql, values) {
+      const statement = database.prepare<unknown[], unknown[]>(sql)
+      if (statement.reader)
+        return statement
+          .raw()
+          .safeIntegers(false)
+          .iterate(...values)
+      statement.run(...values)
+      return []
+    },
     prepare(sql) {
       const statement = database.prepare(sql)
-      return {
-        run: (values) => void statement.run(...values),
-        rows() {
-          if (statement.reader)
-            return statement.raw().safeIntegers(false).iterate() as Iterable<unknown[]>
-          statement.run()
-          return []
-        },
-      }
+      return { run: (values) => void statement.run(...values) }
     },
   }
 }

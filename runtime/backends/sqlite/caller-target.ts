@@ -6,10 +6,12 @@ import { TABLE_OPTIONS, type TablePlan, tablePlan } from '../table/table-plan.js
 import { TableSource } from '../table/table-source.js'
 import type { TargetKind } from '../target.js'
 import { asBetterSqlite } from './better-sqlite3.js'
+import { asBunSqlite } from './bun-sqlite.js'
 import { CallerSqliteBackend } from './caller-backend.js'
 import { SqliteConnection } from './connection.js'
 import { sqlite } from './dialect.js'
 import type { SqliteDriver } from './driver.js'
+import { asNodeSqlite } from './node-sqlite.js'
 
 const LABEL = 'the SQLite connection'
 
@@ -17,7 +19,8 @@ const LABEL = 'the SQLite connection'
 export const callerSqliteTarget: TargetKind = (given) => {
   const inDrizzle =
     drizzleDialect(given, 'Database') && (given as { session: { client?: unknown } })
-  const driver = asBetterSqlite(inDrizzle ? inDrizzle.session.client : given)
+  const client = inDrizzle ? inDrizzle.session.client : given
+  const driver = asBetterSqlite(client) ?? asBunSqlite(client) ?? asNodeSqlite(client)
   if (!driver) return undefined
   const connect = (): SqliteConnection => new SqliteConnection(driver, false)
   let plan: TablePlan

@@ -4,15 +4,16 @@ import { PRESENT } from '../../core/batch.js'
 import type { Migration } from '../../core/definition.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
-import { sleep, unless } from '../../system/io.js'
+import { sleep } from '../../system/io.js'
 import { drive, type Steps } from '../../system/steps.js'
 import type { Connection, Insertion, Session, Tally } from '../table/connection.js'
 import type { Field } from '../table/dialect.js'
 import { columnList, runFrom } from '../table/insert-sql.js'
-import { openBetterSqlite } from './better-sqlite3.js'
 import { sqlite, sqliteValue } from './dialect.js'
 import type { SqliteDriver, SqliteStatement } from './driver.js'
+import { openDriver } from './library.js'
 import { isRebuild } from './rebuild.js'
+import { resultCode } from './result-code.js'
 
 /** How long to wait for another process's transaction. */
 const BUSY_MS = 60_000
@@ -27,11 +28,15 @@ export function openSqlite(path: string, access: 'read' | 'write'): SqliteConnec
   if (access === 'write') mkdirSync(dirname(path), { recursive: true })
   else if (!existsSync(path))
     throw new OutputterError('READ_FAILED', `There is no file ${quoted(path)}.`)
-  const connection = new SqliteConnection(openBetterSqlite(path, BUSY_MS), true)
+  const connection = new SqliteConnection(openDriver(path), true)
   try {
+    connection.query(`PRAGMA busy_timeout = ${BUSY_MS}`)
+    connection.query('PRAGMA foreign_keys = ON')
     // A read-only handle would leave the -wal and -shm files behind, and cannot recover after a kill.
     if (access === 'read') connection.query('PRAGMA query_only = ON')
     else if (connection.pragma('page_count') === 0) useWal(connection)
+    if (connection.query('PRAGMA journal_mode')[0]?.[0] === 'wal')
+      connection.query('PRAGMA synchronous = NORMAL')
     return connection
   } catch (error) {
     connection.close()
@@ -43,15 +48,20 @@ export function openSqlite(path: string, access: 'read' | 'write'): SqliteConnec
 function useWal(connection: SqliteConnection): void {
   // Larger pages take fewer writes for the same rows.
   connection.query('PRAGMA page_size = 16384')
-  const busy = ['SQLITE_BUSY', 'SQLITE_BUSY_RECOVERY']
   for (let tries = 0; tries < 1000; tries++) {
-    if (unless(busy, () => connection.query('PRAGMA journal_mode = WAL'))) return
+    try {
+      connection.query('PRAGMA journal_mode = WAL')
+      return
+    } catch (error) {
+      if (!resultCode(error).startsWith('SQLITE_BUSY')) throw error
+    }
     sleep(5 + Math.random() * 10)
   }
 }
 
 export class SqliteConnection implements Connection {
   readonly dialect = sqlite
+  readonly takesParameters = true
   private readonly statements = new Map<string, SqliteStatement>()
   private insertion: Insertion | undefined
 
@@ -61,7 +71,7 @@ export class SqliteConnection implements Connection {
   ) {}
 
   query(sql: string): unknown[][] {
-    return [...this.driver.prepare(sql).rows()]
+    return [...this.driver.rows(sql, [])]
   }
 
   /** The value of a pragma that is a number. */
@@ -69,8 +79,8 @@ export class SqliteConnection implements Connection {
     return Number(this.query(`PRAGMA ${name}`)[0]?.[0])
   }
 
-  each(sql: string, visit: (row: unknown[]) => void): void {
-    for (const row of this.driver.prepare(sql).rows()) visit(row)
+  each(sql: string, visit: (row: unknown[]) => void, parameters: readonly unknown[] = []): void {
+    for (const row of this.driver.rows(sql, parameters)) visit(row)
   }
 
   exclusive<T>(work: (session: Session) => Steps<T>, migrations: readonly Migration[] = []): T {
@@ -97,7 +107,7 @@ export class SqliteConnection implements Connection {
     tally?: Tally,
   ): number {
     if (insertion !== this.insertion || this.statements.size > MOST_STATEMENTS)
-      this.statements.clear()
+      this.releaseStatements()
     this.insertion = insertion
     const insertAll = (): void => {
       if (tally) drive(tally(this, to - from))
@@ -113,7 +123,13 @@ export class SqliteConnection implements Connection {
   }
 
   close(): void {
+    this.releaseStatements()
     if (this.isOwned) this.driver.close()
+  }
+
+  private releaseStatements(): void {
+    for (const statement of this.statements.values()) statement.release?.()
+    this.statements.clear()
   }
 
   /** A transaction that takes the write lock at once, or a savepoint inside the caller's. */

@@ -1,10 +1,11 @@
+import { isUtf8 } from 'node:buffer'
 import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec, Kind } from '../../core/column.js'
-import { codeOf } from '../../core/error.js'
 import { wait } from '../../system/steps.js'
 import { cellText } from '../../text/cell-text.js'
 import { type Dialect, doubleQuoted, hex, type StoredColumn, sqlNameOf } from '../table/dialect.js'
 import { applyKeepingObjects } from './rebuild.js'
+import { resultCode } from './result-code.js'
 
 const NUMERIC: Kind[] = ['number', 'integer', 'int64', 'boolean', 'date']
 
@@ -148,12 +149,28 @@ export const sqlite: Dialect = {
 
   select({ name, type }, { kind }) {
     const column = doubleQuoted(name)
-    // libsql cuts text at a NUL, and passes bytes whole.
-    if (kind === 'string' && type === 'text')
-      return `CASE WHEN instr(${column}, char(0)) THEN CAST(${column} AS blob) ELSE ${column} END`
-    if (/char|clob|text|real|floa|doub/.test(type) && !/int/.test(type)) return column
+    // libsql, Deno and Node 22 cut text at a NUL, and pass bytes whole.
+    const hasNul = `WHEN instr(${column}, char(0)) THEN CAST(${column} AS blob)`
     const safe = Number.MAX_SAFE_INTEGER
-    return `CASE WHEN typeof(${column}) = 'integer' AND ${column} NOT BETWEEN -${safe} AND ${safe} THEN CAST(${column} AS TEXT) ELSE ${column} END`
+    const isLarge = `WHEN typeof(${column}) = 'integer' AND ${column} NOT BETWEEN -${safe} AND ${safe} THEN CAST(${column} AS TEXT)`
+    const holdsIntegers = /int/.test(type) || !/char|clob|text|real|floa|doub/.test(type)
+    const cases = [kind === 'string' && hasNul, holdsIntegers && isLarge].filter(Boolean)
+    return cases.length > 0 ? `CASE ${cases.join(' ')} ELSE ${column} END` : column
+  },
+
+  // Any column can hold any type, and reading converts it, so values of the other types all pass.
+  // Numbers sort before text and text before bytes, which lets an index serve these conditions too.
+  mayEqual({ column, stored }, cell, bind) {
+    const name = doubleQuoted(stored.name)
+    if (column.kind === 'string')
+      return `(${name} = ${bind(cell)} OR ${name} < '' OR ${name} >= x'')`
+    // Beyond the safe integers, several stored values are read as one.
+    const isExact =
+      Math.abs(Number(cell)) <= Number.MAX_SAFE_INTEGER ||
+      (typeof cell === 'bigint' && /int/.test(stored.type))
+    return isExact
+      ? `(${name} = ${bind(sqliteValue(column, cell) as typeof cell)} OR ${name} >= '')`
+      : undefined
   },
 
   *rowOrder(session, { name }) {
@@ -165,15 +182,14 @@ export const sqlite: Dialect = {
 
   parse({ type }, { kind }, value) {
     if (typeof value === 'bigint') return Number(value)
-    if (typeof value === 'object' && kind === 'string' && type === 'text')
-      return Buffer.from(value as Uint8Array).toString()
-    return value instanceof ArrayBuffer
-      ? new Uint8Array(value)
-      : (value as number | string | Uint8Array)
+    if (typeof value !== 'object') return value as number | string
+    const bytes = value instanceof ArrayBuffer ? new Uint8Array(value) : (value as Uint8Array)
+    const isText = kind === 'string' && (type === 'text' || (bytes.includes(0) && isUtf8(bytes)))
+    return isText ? Buffer.from(bytes).toString() : bytes
   },
 
-  isRowError: (error) => /^SQLITE_(?:CONSTRAINT|MISMATCH|TOOBIG)/.test(codeOf(error) ?? ''),
-  lacksParent: (error) => /^SQLITE_CONSTRAINT(?:_FOREIGNKEY)?$/.test(codeOf(error) ?? ''),
+  isRowError: (error) => /^SQLITE_(?:CONSTRAINT|MISMATCH|TOOBIG)/.test(resultCode(error)),
+  lacksParent: (error) => /^SQLITE_CONSTRAINT(?:_FOREIGNKEY)?$/.test(resultCode(error)),
   // The transaction already holds the write lock.
   withSchemaLock: (session, work) => work(session),
   applyMigration: applyKeepingObjects,

@@ -1,9 +1,8 @@
-/** A prepared statement. Parameters go by position. */
+/** A statement that is prepared once and run many times. Parameters go by position. */
 export interface SqliteStatement {
-  /** Runs it for its effect. */
   run(values: readonly unknown[]): void
-  /** Runs it, and gives each row as an array, with integers as numbers. It may give no rows. */
-  rows(): Iterable<unknown[]>
+  /** Frees it, in a library that does not close a database while one of its statements lives. */
+  release?(): void
 }
 
 /** An open SQLite database, as far as this package needs it. Each library has an adapter to this. */
@@ -12,7 +11,19 @@ export interface SqliteDriver {
   readonly database: object
   isOpen(): boolean
   isInTransaction(): boolean
-  /** Errors carry the name of SQLite's result code as `code`, such as `SQLITE_BUSY`. */
+  /**
+   * Gives each of a statement's rows as an array, with integers as numbers. The statement may give
+   * no rows, and is sure to have run only once the result has been read to its end.
+   */
+  rows(sql: string, values: readonly unknown[]): Iterable<unknown[]>
   prepare(sql: string): SqliteStatement
   close(): void
+}
+
+/** Opens a database file with one library, and creates the file if it is missing. */
+export type OpenDriver = (path: string) => SqliteDriver
+
+/** Whether a value has all these methods. A caller's database is recognised by them. */
+export function hasMethods(value: unknown, ...names: string[]): boolean {
+  return names.every((name) => typeof Object(value)[name] === 'function')
 }

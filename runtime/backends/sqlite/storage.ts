@@ -1,9 +1,24 @@
-import { tableStorage } from '../table/storage.js'
+import { type TableStorage, tableStorage } from '../table/storage.js'
 import { openSqlite } from './connection.js'
 import { sqlite } from './dialect.js'
+import { type Candidates, settleCandidates } from './library.js'
 
-export const sqliteStorage = tableStorage({
-  dialect: sqlite,
-  extensions: ['.db', '.sqlite', '.sqlite3'],
-  connect: openSqlite,
-})
+/** Adds the caller's list of libraries to each plan, so that the writer thread uses the same one. */
+function withOneLibrary(storage: TableStorage): TableStorage {
+  return {
+    ...storage,
+    plan: (address, setup) => ({ ...storage.plan(address, setup), libraries: settleCandidates() }),
+    makeBackend(plan, flushSink) {
+      settleCandidates((plan as { libraries?: Candidates }).libraries)
+      return storage.makeBackend(plan, flushSink)
+    },
+  }
+}
+
+export const sqliteStorage = withOneLibrary(
+  tableStorage({
+    dialect: sqlite,
+    extensions: ['.db', '.sqlite', '.sqlite3'],
+    connect: openSqlite,
+  }),
+)
