@@ -1,6 +1,6 @@
 import { frameOf } from './backends/frame/frame-builder.js'
 import { checkStartRows } from './backends/frame/start-rows.js'
-import type { Target, TargetKind } from './backends/target.js'
+import type { RootWithTargets, Target, TargetKind } from './backends/target.js'
 import { columnSet } from './core/call.js'
 import { addRows, Channel } from './core/channel.js'
 import type { Schema } from './core/definition.js'
@@ -9,8 +9,10 @@ import { checkHonoured, checkOptions, type Options } from './core/options.js'
 import { callable, SinkState, stateOf } from './core/sink.js'
 import { addStatics, checkResume } from './core/statics.js'
 import { Tee } from './core/tee.js'
+import { checkWhere } from './core/thin.js'
 import type { Transport } from './core/transport.js'
-import type { Handle, Output, ReadableHandle } from './types.js'
+import { selected } from './read/select.js'
+import type { Handle, Output } from './types.js'
 
 /** What differs between Node and a browser. */
 export interface Platform {
@@ -27,9 +29,15 @@ export function makeOutput(
   givenOptions: unknown,
 ): Output {
   const options = checkOptions(givenOptions)
-  if (stateOf(given)) {
-    checkHonoured(options, [{ noun: 'another sink', options: [] }], ['statics'])
-    return (options.statics ? (given as Output).with(options.statics) : given) as Output
+  const other = stateOf(given)
+  if (other) {
+    checkHonoured(options, [{ noun: 'another sink', options: [] }], ['statics', 'where'])
+    if (!options.statics && !options.where) return given as Output
+    const conditions = [
+      ...other.settings.conditions,
+      ...checkWhere(other.root.channel.set, options.where),
+    ]
+    return callable(other.with(options.statics ?? {}).derive({ conditions })) as Output
   }
   const parts = Tee.flatten(given)
   const targets = parts.map((part) => recognise(platform, part, options))
@@ -42,7 +50,9 @@ export function makeOutput(
     return call
   })
   const statics = addStatics(set, new Map(), options.statics ?? {})
+  const conditions = checkWhere(set, options.where)
   const resume = options.resume && checkResume(set, statics, options.resume)
+  if (resume) checkAllResume(targets)
 
   const transports: Transport[] = []
   try {
@@ -63,7 +73,28 @@ export function makeOutput(
   }
   const channel = new Channel(set, transports, options)
   const result = (sink: SinkState): unknown => resultOf(targets[0] as Target, sink)
-  return callable(new SinkState({ channel, append: schema?.append, result }, statics)) as Output
+  const root: RootWithTargets = {
+    channel,
+    append: schema?.append,
+    result,
+    targets,
+    hasResumed: !!resume,
+  }
+  return callable(new SinkState(root, { statics, conditions })) as Output
+}
+
+function checkAllResume(targets: readonly Target[]): void {
+  const unable = targets.find(
+    ({ keepsOldRows, options }) => keepsOldRows && !options.includes('resume'),
+  )
+  if (!unable) return
+  const cure = unable.sink
+    ? 'Give that sink the option too.'
+    : 'Give it a sink of its own, or use runOnce.'
+  throw new OutputterError(
+    'BAD_OPTION',
+    `Option "resume" cannot remove the old rows of ${unable.noun} in this tee, so rows would be doubled there. ${cure}`,
+  )
 }
 
 function recognise({ targetKinds }: Platform, given: unknown, options: Options): Target {
@@ -92,9 +123,11 @@ function resultOf({ result, read }: Target, sink: SinkState): unknown {
   const { rowCount } = sink
   if (result) return result(rowCount)
   if (!read) return { rowCount } satisfies Handle
-  const collect: ReadableHandle['collect'] = async () => {
+  const collect = async (given?: unknown): Promise<unknown> => {
+    const options = checkOptions(given, ['columns', 'where'])
     await sink.flush(true)
-    return frameOf(read({ columns: sink.root.channel.set.columns }))
+    const { columns } = sink.root.channel.set
+    return frameOf(selected((selection) => read({ columns, selection }), options))
   }
   return { rowCount, collect }
 }

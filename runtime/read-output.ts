@@ -5,11 +5,20 @@ import type { Schema } from './core/definition.js'
 import { OutputterError, shown } from './core/error.js'
 import { checkHonoured, checkOptions } from './core/options.js'
 import { schemaFor } from './drizzle/schema.js'
+import { selected } from './read/select.js'
 import type { Source } from './read/source.js'
 import { addressOf } from './targets.js'
 import { flushAt } from './transport/open-transports.js'
 
-const READ_OPTIONS = ['table', 'format', 'separator', 'escapeFormulas', 'headerLine']
+const READ_OPTIONS = [
+  'table',
+  'format',
+  'separator',
+  'escapeFormulas',
+  'headerLine',
+  'columns',
+  'where',
+]
 
 /** Checks a reader's arguments, and opens what they name. `infer` and `show` read this way too. */
 export function sourceFor(
@@ -26,9 +35,10 @@ export function sourceFor(
   const options = checkOptions(givenOptions, READ_OPTIONS)
   const address = addressOf(pathOrUrl, options.format)
   const { storage, label } = address
-  checkHonoured(options, [{ noun: label, options: storage.readOptions }])
+  checkHonoured(options, [{ noun: label, options: storage.readOptions }], ['columns', 'where'])
   const schema = schemaFor(ownSchema, options)
-  const source = storage.read(address, { columns: schema?.columns ?? [], schema, options })
+  const request = { columns: schema?.columns ?? [], schema, options }
+  const source = selected((selection) => storage.read(address, { ...request, selection }), options)
   return { source, address }
 }
 

@@ -71,6 +71,8 @@ export function storedTarget(address: Address): Target {
     noun,
     options: [...options, 'thread'],
     opensLast,
+    // Pipes and devices are the write-only targets that have no `mode`.
+    keepsOldRows: !isWriteOnly || options.includes('mode'),
     ...(!isWriteOnly && {
       read,
       site: () => ({ storage: storage.name, label, plan: opened.plan }),

@@ -1,6 +1,7 @@
 import type { Resume } from '../core/backend.js'
 import type { Schema } from '../core/definition.js'
 import type { OptionName, Options } from '../core/options.js'
+import type { SinkRoot, SinkState } from '../core/sink.js'
 import type { Transport } from '../core/transport.js'
 import type { ReadRequest, Source } from '../read/source.js'
 
@@ -32,6 +33,12 @@ export interface Target {
   readonly startRows?: Iterable<unknown>
   /** Opening it may remove what is stored, so it waits until the sink's other targets have opened. */
   readonly opensLast?: boolean
+  /** It may hold rows from before the sink was made, which `resume` would have to remove. */
+  readonly keepsOldRows?: boolean
+  /** Its rows end with the program, so `runOnce` has nothing to record. */
+  readonly isTransient?: boolean
+  /** The sink that it feeds, if it is one. */
+  readonly sink?: SinkState
   open(setup: SinkSetup): Transport
   /** What `out()` returns, if not a handle. */
   result?(rowCount: number): unknown
@@ -40,6 +47,15 @@ export interface Target {
   /** Where it stores rows, once it is open. `runOnce` keeps its record of runs there. */
   site?(): Site
 }
+
+/** A sink's root as `makeOutput` makes it. */
+export interface RootWithTargets extends SinkRoot {
+  /** In the order of the channel's transports. */
+  readonly targets: readonly Target[]
+  readonly hasResumed: boolean
+}
+
+export const rootOf = (sink: SinkState): RootWithTargets => sink.root as RootWithTargets
 
 /** Gives the target that an argument stands for, or undefined if it is some other kind of target. */
 export type TargetKind = (given: unknown, options: Options) => Target | undefined

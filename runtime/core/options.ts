@@ -3,7 +3,15 @@ import { unknownName } from './suggest.js'
 
 export type Format = 'csv' | 'tsv' | 'jsonl' | 'text' | 'parquet'
 
-export interface ReadOptions {
+/** What picks rows and columns. `runtime/types.ts` has their types for a schema. */
+export interface SelectOptions {
+  /** The columns to read, in this order. */
+  columns?: readonly string[] | undefined
+  /** For each named column, a value that it must equal or a function that it must pass. */
+  where?: object | undefined
+}
+
+export interface ReadOptions extends SelectOptions {
   /** The table's name, or a drizzle table. */
   table?: string | object | undefined
   /** Overrides the file's extension. */
@@ -59,6 +67,15 @@ const CHECKS: Record<OptionName, Check> = {
     'text with no line break',
     (value) => isName(value) && !/[\r\n]/.test(value as string),
   ],
+  columns: [
+    'a list of different column names, at least one',
+    (value) =>
+      Array.isArray(value) &&
+      value.length > 0 &&
+      value.every((name) => typeof name === 'string') &&
+      new Set(value).size === value.length,
+  ],
+  where: ['an object with a value or a function for each column that it names', isRecord],
   mode: oneOf('append', 'overwrite', 'create'),
   recycle: oneOf('divisors', 'scalars'),
   nonFinite: oneOf('error', 'null'),
@@ -113,7 +130,7 @@ export function checkAgainst<T extends object>(
 export function checkHonoured(
   options: Options,
   targets: readonly { readonly noun: string; readonly options: readonly OptionName[] }[],
-  always: readonly OptionName[] = ['statics', 'recycle', 'nonFinite'],
+  always: readonly OptionName[] = ['statics', 'where', 'recycle', 'nonFinite'],
 ): void {
   const honoured: string[] = [...always, ...targets.flatMap((target) => target.options)]
   for (const [name, value] of Object.entries(options)) {

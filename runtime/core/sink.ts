@@ -1,16 +1,21 @@
 import type { Done } from './backend.js'
 import { type ColumnSet, type NamedValues, newColumn } from './call.js'
 import type { Channel } from './channel.js'
+import type { Condition } from './condition.js'
 import type { Append } from './definition.js'
 import { OutputterError, shown } from './error.js'
 import { isRecord } from './options.js'
 import { generatedRow, type SingleRow, schemalessRow } from './single-row.js'
 import { addStatics, type Statics, staticRepeated } from './statics.js'
-import type { Transport } from './transport.js'
+import { keptRows, SingleValueTest } from './thin.js'
+import type { Attempt, Transport } from './transport.js'
 import { cell } from './vector.js'
 
 /** A registered symbol, so that two copies of the package know each other's sinks. */
 const STATE = Symbol.for('outputter-gen.sink')
+
+/** What is left of a call that `where` rules out. Registered for the same reason. */
+export const DROPPED = Symbol.for('outputter-gen.dropped')
 
 /** The state behind a sink, or undefined for any other value. */
 export function stateOf(value: unknown): SinkState | undefined {
@@ -25,6 +30,15 @@ export interface SinkRoot {
   result(sink: SinkState): unknown
 }
 
+/** What sets a sink apart from the others on its channel. */
+export interface SinkSettings {
+  readonly statics: Statics
+  /** From the `where` option. */
+  readonly conditions: readonly Condition[]
+  /** Inside `runOnce`: the attempt at the run, for each transport. */
+  readonly attempts?: readonly Attempt[] | undefined
+}
+
 export class SinkState {
   rowCount = 0
   private readonly channel: Channel
@@ -33,24 +47,44 @@ export class SinkState {
   /** The columns that `singleRow` was made for. */
   private set: ColumnSet | undefined
   private singleRow: SingleRow = () => false
+  private singleValueTest: SingleValueTest | undefined
 
   constructor(
     readonly root: SinkRoot,
-    readonly statics: Statics,
+    readonly settings: SinkSettings,
     private readonly parent?: SinkState,
   ) {
     this.channel = root.channel
   }
 
-  /** `out(row)`. A row of single, valid values goes straight into the batch. */
+  /** The part of a call that `where` keeps, or `DROPPED`. */
+  thin(row: unknown): unknown {
+    const { channel } = this
+    const { conditions, statics } = this.settings
+    // `write` refuses what is not a row.
+    if (conditions.length === 0 || typeof row !== 'object' || row === null || Array.isArray(row))
+      return row
+    this.checkOpen()
+    if (this.singleValueTest?.set !== channel.set)
+      this.singleValueTest = new SingleValueTest(conditions, channel.set, statics)
+    const verdict = this.singleValueTest.test(row as Record<string, unknown>)
+    if (typeof verdict === 'boolean') return verdict ? row : DROPPED
+    const values = this.valuesOf(row)
+    if (values.length === 0) return DROPPED
+    const given = values.filter(([name]) => !statics.has(name))
+    return keptRows(verdict, channel.set, channel.recycle(values), given) ?? DROPPED
+  }
+
+  /** Adds a call's rows. A row of single, valid values goes straight into the batch. */
   write(row: unknown): void {
     const { channel } = this
     const { direct } = channel
     this.checkOpen()
+    if (direct === undefined) channel.endCall()
+    if (this.set !== channel.set) this.takeChannel()
     if (direct === undefined) for (const transport of channel.transports) transport.beginCall()
     else {
       direct.beginCall()
-      if (this.set !== channel.set) this.makeSingleRow()
       const { batch } = direct
       if (typeof row === 'object' && this.singleRow(row as never, batch)) {
         batch.length++
@@ -62,7 +96,7 @@ export class SinkState {
     const values = this.valuesOf(row)
     if (values.length === 0) return
     this.count(channel.add(values))
-    channel.onEach((transport) => transport.endCall())
+    channel.endCall()
   }
 
   /** Throws if `write` would refuse the row, and writes nothing. */
@@ -82,8 +116,13 @@ export class SinkState {
   }
 
   with(statics: unknown): SinkState {
+    return this.derive({ statics: addStatics(this.channel.set, this.settings.statics, statics) })
+  }
+
+  /** A sink on the same channel with some other settings. It ends when this one is closed. */
+  derive(changes: Partial<SinkSettings>): SinkState {
     this.checkOpen()
-    return new SinkState(this.root, addStatics(this.channel.set, this.statics, statics), this)
+    return new SinkState(this.root, { ...this.settings, ...changes }, this)
   }
 
   flush(forReading = false): Done {
@@ -124,13 +163,14 @@ export class SinkState {
     for (let sink: SinkState | undefined = this; sink; sink = sink.parent) sink.rowCount += rows
   }
 
-  private makeSingleRow(): void {
-    const { set } = this.channel
+  /** Catches up with a channel whose columns have changed, or that another run has used. */
+  private takeChannel(): void {
+    const { statics, attempts } = this.settings
     const { append } = this.root
+    this.channel.setAttempts(attempts)
+    const { set } = this.channel
     this.set = set
-    this.singleRow = append
-      ? generatedRow(set, this.statics, append)
-      : schemalessRow(set, this.statics)
+    this.singleRow = append ? generatedRow(set, statics, append) : schemalessRow(set, statics)
   }
 
   /** The values that a call gives, in its order, and then the statics if it gives any. */
@@ -143,6 +183,7 @@ export class SinkState {
       )
     }
     const { set } = this.channel
+    const { statics } = this.settings
     const names = new Set<string>()
     for (const name in row) names.add(name)
     // A schema also reaches a class's getters, which no loop over keys shows.
@@ -155,20 +196,22 @@ export class SinkState {
       if (!set.positions.has(name)) newColumn(set, name)
       const value = row[name]
       if (value === undefined) continue
-      if (this.statics.has(name)) throw staticRepeated(name)
+      if (statics.has(name)) throw staticRepeated(name)
       values.push([name, value])
     }
-    if (values.length > 0)
-      for (const [name, { value }] of this.statics) values.push([name, cell(value)])
+    if (values.length > 0) for (const [name, { value }] of statics) values.push([name, cell(value)])
     return values
   }
 }
 
 /** The function that users call. `runtime/types.ts` has its type, `Output`. */
 export function callable(state: SinkState): unknown {
+  const isThinned = state.settings.conditions.length > 0
   function out(row?: unknown): unknown {
     // biome-ignore lint/complexity/noArguments: out(undefined) is a wrong row, not a flush
-    return arguments.length === 0 ? state.result() : state.write(row)
+    if (arguments.length === 0) return state.result()
+    const kept = isThinned ? state.thin(row) : row
+    return kept === DROPPED ? undefined : state.write(kept)
   }
   // Not enumerable, so that printing a sink does not print its buffers.
   Object.defineProperty(out, STATE, { value: state })

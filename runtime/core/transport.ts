@@ -3,6 +3,9 @@ import type { Batch, Strip } from './batch.js'
 import type { Call } from './call.js'
 import type { Column } from './column.js'
 
+/** The id of an attempt at a run of `runOnce`. A branch that is a sink has one for each of its targets. */
+export type Attempt = string | undefined | readonly Attempt[]
+
 /**
  * Lends a sink the batch to fill, and carries the filled rows to one target. For each call the sink
  * runs `beginCall`, fills the batch, runs `nextBatch` whenever that is full, and then `endCall`.
@@ -23,6 +26,8 @@ export interface Transport {
   nextBatch(strips: readonly Strip[], row: number): void
   /** Accepts the rows below `batch.length`. */
   endCall(): void
+  /** The rows of later calls belong to this attempt. */
+  setAttempt?(attempt: Attempt): void
   /** Stores every accepted row. It never throws: a failure is kept for `throwFailure`. */
   flush(forReading?: boolean): Done
   /** Throws what has gone wrong in the background, if anything has. */

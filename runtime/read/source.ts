@@ -20,6 +20,8 @@ export interface Consumer {
 export interface Source {
   /** The target as a message names it. */
   readonly label: string
+  /** The source that it picks rows and columns from, if it does. */
+  readonly unselected?: Source
   /** Gives the consumer every row. A later call gives it those that are new, or starts it again. */
   read(consumer: Consumer): Promise<void>
 }
@@ -49,11 +51,15 @@ export interface ReadRequest {
   readonly mayBeMissing?: boolean
 }
 
+/** Carries, as its cause, what a function of the caller's threw while a source was being read. */
+export class CallersError extends Error {}
+
 /** Reads a source, and turns whatever goes wrong into one of our errors. */
 export async function readInto(source: Source, consumer: Consumer): Promise<void> {
   try {
     await source.read(consumer)
   } catch (cause) {
+    if (cause instanceof CallersError) throw cause.cause
     if (codeOf(cause) === 'ENOENT')
       throw new OutputterError('READ_FAILED', `There is no ${source.label}.`, { cause })
     throw asOutputterError(cause, 'READ_FAILED', `Cannot read ${source.label}`)

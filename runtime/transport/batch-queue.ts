@@ -1,6 +1,7 @@
 import { type Layout, layoutOf, type Strip } from '../core/batch.js'
 import type { Column } from '../core/column.js'
 import { heapFor, heapOf, MOST_HEAP_BYTES, PackedBatch } from '../core/packed-batch.js'
+import type { Attempt } from '../core/transport.js'
 import { type Steps, wait } from '../system/steps.js'
 import { Delivery, type MakeBackend, type TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
@@ -11,6 +12,7 @@ interface Waiting {
   needsDefining: boolean
   /** The rows that the backend has been given. */
   written: number
+  attempt: string | undefined
 }
 
 /**
@@ -24,6 +26,7 @@ export abstract class BatchQueue {
   protected readonly delivery: Delivery
   protected queue: Waiting[] = []
   protected queuedBytes = 0
+  private attempt: string | undefined
 
   constructor(
     makeBackend: MakeBackend,
@@ -39,6 +42,13 @@ export abstract class BatchQueue {
 
   throwFailure(): void {
     this.failures.throwAny()
+  }
+
+  setAttempt(attempt: Attempt): void {
+    this.attempt = attempt as string | undefined
+    const last = this.queue.at(-1)
+    if (last?.batch.length === 0) last.attempt = this.attempt
+    else this.enqueueFor([], 0)
   }
 
   /** Starts a batch of other columns. */
@@ -57,6 +67,7 @@ export abstract class BatchQueue {
   /** Gives the backend every waiting row. It never throws: each failure goes to the log. */
   protected *writeQueue(): Steps {
     for (let first = this.queue[0]; first; first = this.queue[0]) {
+      yield* wait(this.delivery.setAttempt(first.attempt))
       const { batch, written } = first
       const { length } = batch
       if (first.needsDefining) {
@@ -89,7 +100,7 @@ export abstract class BatchQueue {
 
   private enqueue(layout: Layout, heapBytes: number, needsDefining: boolean): void {
     this.batch = new PackedBatch(layout, heapBytes)
-    this.queue.push({ batch: this.batch, needsDefining, written: 0 })
+    this.queue.push({ batch: this.batch, needsDefining, written: 0, attempt: this.attempt })
     this.queuedBytes += this.batch.tags.buffer.byteLength
   }
 }

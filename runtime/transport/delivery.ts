@@ -30,6 +30,7 @@ export type MakeBackend = (flushSink: () => Done) => Backend
  */
 export class Delivery {
   private columns: readonly ColumnSpec[] = []
+  private attempt: string | undefined
   private isClosed = false
   private fatal: OutputterError | undefined
 
@@ -46,6 +47,12 @@ export class Delivery {
 
   write(batch: PackedBatch, from: number, to: number): Done {
     return from === to ? undefined : drive(this.writing(batch.withPlainColumns(), from, to))
+  }
+
+  setAttempt(attempt: string | undefined): Done {
+    if (attempt === this.attempt || this.fatal) return
+    this.attempt = attempt
+    return drive(this.reporting(() => this.backend.setAttempt?.(attempt)))
   }
 
   flush(forReading = false): Done {

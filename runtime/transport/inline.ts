@@ -2,7 +2,7 @@ import type { Done } from '../core/backend.js'
 import type { Strip } from '../core/batch.js'
 import { type Column, portable } from '../core/column.js'
 import { heapFor } from '../core/packed-batch.js'
-import type { Transport } from '../core/transport.js'
+import type { Attempt, Transport } from '../core/transport.js'
 import { drive } from '../system/steps.js'
 import { BatchQueue } from './batch-queue.js'
 import { type MakeBackend, TICK_MS, type TransportSettings } from './delivery.js'
@@ -33,6 +33,11 @@ export class InlineTransport extends BatchQueue implements Transport, OpenTransp
     this.writeWaiting()
   }
 
+  override setAttempt(attempt: Attempt): void {
+    super.setAttempt(attempt)
+    this.writeWaiting()
+  }
+
   beginCall(): void {
     this.throwFailure()
     // A call from inside a write may find the batch that is being written exactly full.
@@ -52,7 +57,7 @@ export class InlineTransport extends BatchQueue implements Transport, OpenTransp
     }
     if (this.queue.length > 1 || this.batch.length === this.batch.capacity) this.writeWaiting()
     // A loop that never yields lets no timer run, and a file's lock must not lapse meanwhile.
-    if (this.needsTicks && performance.now() > this.nextTickAt) this.tick()
+    if (this.needsTicks && Date.now() > this.nextTickAt) this.tick()
     this.timer ??= this.startTimer()
   }
 
@@ -94,7 +99,7 @@ export class InlineTransport extends BatchQueue implements Transport, OpenTransp
   }
 
   private tick(): void {
-    this.nextTickAt = performance.now() + TICK_MS
+    this.nextTickAt = Date.now() + TICK_MS
     this.delivery.tick()
   }
 

@@ -23,6 +23,7 @@ export type Request =
   | ({ readonly action: 'open'; readonly label: string } & BackendPlan)
   | { readonly action: 'define' | 'resize'; readonly ring: RingPlan }
   | { readonly action: 'write'; readonly batch: LargeBatch }
+  | { readonly action: 'setAttempt'; readonly attempt: string | undefined }
   | { readonly action: 'flush'; readonly forReading: boolean }
   | { readonly action: 'close'; readonly isAbandoned: boolean }
   | { readonly action: 'closeAtExit' }

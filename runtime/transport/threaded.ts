@@ -1,7 +1,7 @@
 import { type Layout, layoutOf, type Strip } from '../core/batch.js'
 import type { Column } from '../core/column.js'
 import { heapFor, heapOf, MOST_HEAP_BYTES, PackedBatch } from '../core/packed-batch.js'
-import type { Transport } from '../core/transport.js'
+import type { Attempt, Transport } from '../core/transport.js'
 import type { TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
 import { type BackendPlan, type Request, revived } from './messages.js'
@@ -69,6 +69,10 @@ export class ThreadedTransport implements Transport, OpenTransport {
     Atomics.store(this.ring.control, this.countWord, batch.length)
     if (batch.length === batch.capacity) this.seal()
     if (isExiting) this.closeAtExit()
+  }
+
+  setAttempt(attempt: Attempt): void {
+    this.ask({ action: 'setAttempt', attempt: attempt as string | undefined })
   }
 
   flush(forReading = false): void {

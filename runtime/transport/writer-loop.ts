@@ -85,6 +85,8 @@ class RingReader {
         const { layout, heapBytes, buffer, length } = request.batch
         return delivery.write(new PackedBatch(layout, heapBytes, buffer), 0, length)
       }
+      case 'setAttempt':
+        return delivery.setAttempt(request.attempt)
       case 'flush':
         return delivery.flush(request.forReading)
       case 'close':

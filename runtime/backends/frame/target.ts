@@ -10,7 +10,11 @@ export const frameTarget: TargetKind = (given) => {
   return {
     noun: 'a frame',
     options: [],
-    ...(hasRows && { startRows: given }),
+    isTransient: true,
+    ...(hasRows && {
+      startRows: given,
+      keepsOldRows: (given instanceof Frame ? given.rowCount : given.length) > 0,
+    }),
     open: () => builder,
     result: () => builder.snapshot(),
   }
