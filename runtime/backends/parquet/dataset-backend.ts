@@ -1,15 +1,18 @@
-import { accessSync, constants, mkdirSync, readdirSync, renameSync } from 'node:fs'
+import { accessSync, constants, mkdirSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { type Backend, PartlyStored } from '../../core/backend.js'
 import type { Batch } from '../../core/batch.js'
 import { fromCell } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
-import { asOutputterError, OutputterError, quoted } from '../../core/error.js'
+import { OutputterError, quoted } from '../../core/error.js'
+import type { PackedBatch } from '../../core/packed-batch.js'
 import { unknownName } from '../../core/suggest.js'
+import { renameWhenFree } from '../../system/beside.js'
 import { uniqueId } from '../../system/crypto.js'
-import { salvage } from './file-backend.js'
-import { folderName, parseFolderName } from './hive.js'
-import { Part, parquetLibrary, positions } from './part.js'
+import { cannotWrite, salvage } from './file-backend.js'
+import { Folders, fitsInName, partitionsOf } from './folders.js'
+import { spellName, spellValue } from './hive.js'
+import { Part, positions } from './part.js'
 import { showLife, stagedPath } from './staging.js'
 
 export interface DatasetPlan {
@@ -22,7 +25,6 @@ const PART_MS = 30_000
 const PART_BYTES = 128 * 2 ** 20
 const MOST_OPEN_PARTS = 512
 const MOST_BUFFERED_BYTES = 48 * 2 ** 20
-const LONGEST_NAME = 255
 
 let partsMade = 0
 
@@ -39,9 +41,12 @@ export class DatasetBackend implements Backend {
   private attempt: string | undefined
   /** By folder, oldest first. */
   private readonly open = new Map<string, OpenPart>()
+  private readonly folders: Folders
+  /** How the folders spell each partition column. A dataset keeps the spelling that it began with. */
+  private spellings: readonly string[] = []
 
   constructor(private readonly plan: DatasetPlan) {
-    parquetLibrary()
+    this.folders = new Folders(plan.path)
   }
 
   define(columns: readonly ColumnSpec[]): void {
@@ -61,8 +66,9 @@ export class DatasetBackend implements Backend {
     }
     mkdirSync(path, { recursive: true })
     accessSync(path, constants.W_OK)
-    const existing = partitionsOf(path)
-    if (existing && String(existing) !== String(partitionBy)) {
+    const found = partitionsOf(path)
+    const existing = found?.map(({ name }) => name)
+    if (existing && JSON.stringify(existing) !== JSON.stringify(partitionBy)) {
       const by =
         existing.length > 0
           ? `partitioned by ${existing.map(quoted).join(', ')}`
@@ -74,12 +80,13 @@ export class DatasetBackend implements Backend {
     }
     this.flush()
     this.columns = columns
+    this.spellings = found?.map(({ spelling }) => spelling) ?? partitionBy.map(spellName)
   }
 
-  write(batch: Batch, from: number, to: number): void {
+  write(batch: PackedBatch, from: number, to: number): void {
     const refused: number[] = []
     for (const [folder, rows] of this.byFolder(batch, from, to)) {
-      if (folder.split('/').every(({ length }) => length <= LONGEST_NAME))
+      if (folder.split('/').every(fitsInName))
         this.partFor(folder, batch, rows[0] as number).add(batch, rows)
       else for (const row of rows) refused.push(row)
     }
@@ -124,7 +131,10 @@ export class DatasetBackend implements Backend {
         indexes.some((index) => !Object.is(batch.cell(index, row), batch.cell(index, row - 1)))
       ) {
         const folder = indexes
-          .map((index) => folderName(batch.columns[index] as ColumnSpec, batch.cell(index, row)))
+          .map((index, level) => {
+            const value = spellValue(batch.columns[index] as ColumnSpec, batch.cell(index, row))
+            return `${this.spellings[level]}=${value}`
+          })
           .join('/')
         rows = groups.get(folder) ?? []
         groups.set(folder, rows)
@@ -159,9 +169,13 @@ export class DatasetBackend implements Backend {
       if (open.part.isGroupFull()) open.part.writeGroup()
       if (open.part.size >= PART_BYTES || this.open.size > MOST_OPEN_PARTS)
         this.finish(folder, open)
-      buffered += open.part.buffer.bytes
+      else buffered += open.part.buffer.heldBytes
     }
-    if (buffered > MOST_BUFFERED_BYTES) for (const { part } of this.open.values()) part.writeGroup()
+    if (buffered <= MOST_BUFFERED_BYTES) return
+    for (const { part } of this.open.values()) {
+      part.writeGroup()
+      part.buffer.release()
+    }
   }
 
   private finishEach(isDue: (part: Part) => boolean): void {
@@ -174,10 +188,10 @@ export class DatasetBackend implements Backend {
     part.writeGroup()
     part.writeFooter()
     const { attempt, plan } = this
-    const inside = join(folder, `${name}.parquet`)
+    const inside = join(this.folders.make(folder ? folder.split('/') : []), `${name}.parquet`)
     const path = attempt ? stagedPath(plan.path, attempt, inside) : join(plan.path, inside)
     mkdirSync(dirname(path), { recursive: true })
-    renameSync(part.temporary, path)
+    renameWhenFree(part.temporary, path)
     this.open.delete(folder)
   }
 
@@ -188,30 +202,14 @@ export class DatasetBackend implements Backend {
     } catch (cause) {
       const parts = [...this.open.values()]
       this.open.clear()
-      const { message } = asOutputterError(
-        cause,
-        'WRITE_FAILED',
-        `Cannot write to ${quoted(this.plan.path)}`,
-      )
       const rows = parts.flatMap(({ part, partition }) =>
         part.buffer.rows().map((row) => ({ ...row, ...partition })),
       )
       throw new OutputterError(
         'WRITE_FAILED',
-        `${message}.${parts.map(({ part }) => salvage(part)).join('')}`,
+        cannotWrite(this.plan.path, cause) + parts.map(({ part }) => salvage(part)).join(''),
         { cause, rows },
       )
     }
   }
-}
-
-/** The columns that a dataset is partitioned by, from one of its paths. Undefined if it has no part. */
-function partitionsOf(folder: string): string[] | undefined {
-  for (const entry of readdirSync(folder, { withFileTypes: true })) {
-    if (/^part-.*\.parquet$/.test(entry.name)) return []
-    const [name] = (entry.isDirectory() && parseFolderName(entry.name)) || []
-    const deeper = name === undefined ? undefined : partitionsOf(join(folder, entry.name))
-    if (deeper) return [name as string, ...deeper]
-  }
-  return undefined
 }

@@ -1,11 +1,11 @@
-import { existsSync, linkSync, mkdirSync, renameSync } from 'node:fs'
+import { existsSync, linkSync, mkdirSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { type Backend, PartlyStored } from '../../core/backend.js'
-import type { Batch } from '../../core/batch.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { asOutputterError, codeOf, OutputterError, quoted } from '../../core/error.js'
 import type { Options } from '../../core/options.js'
-import { fileExists } from '../../system/beside.js'
+import type { PackedBatch } from '../../core/packed-batch.js'
+import { fileExists, renameWhenFree } from '../../system/beside.js'
 import { Part, positions } from './part.js'
 
 export interface ParquetFilePlan extends Pick<Options, 'mode'> {
@@ -31,7 +31,7 @@ export class ParquetFileBackend implements Backend {
     const { path, temporary, mode } = this.plan
     // An exit handler has one more row for a file that was finished a moment ago.
     if (this.state === 'named') {
-      renameSync(path, temporary)
+      renameWhenFree(path, temporary)
       this.state = 'open'
     }
     if (this.state === 'new' && mode !== 'overwrite' && existsSync(path))
@@ -45,7 +45,7 @@ export class ParquetFileBackend implements Backend {
     this.state = 'open'
   }
 
-  write(batch: Batch, from: number, to: number): void {
+  write(batch: PackedBatch, from: number, to: number): void {
     this.part.add(batch, positions(from, to))
     try {
       if (this.part.isGroupFull()) this.part.writeGroup()
@@ -69,7 +69,7 @@ export class ParquetFileBackend implements Backend {
   }
 
   close(isAbandoned: boolean): void {
-    const { path, temporary, mode } = this.plan
+    const { path } = this.plan
     if (this.state === 'failed') return
     // Readers refuse a file with no columns.
     if (isAbandoned || this.state === 'new' || (!this.hasColumns && !existsSync(path))) {
@@ -77,30 +77,50 @@ export class ParquetFileBackend implements Backend {
       return
     }
     this.makeReadable()
-    try {
-      // A link, unlike a rename, fails if someone has taken the name meanwhile.
-      if (mode !== 'overwrite') linkSync(temporary, path)
-    } catch (error) {
-      if (codeOf(error) === 'EEXIST' || existsSync(path))
-        throw fileExists(path, `This sink's rows are in ${quoted(temporary)}.`)
-    }
-    renameSync(temporary, path)
+    this.giveName()
     this.part.discard()
     this.state = 'named'
   }
 
+  private giveName(): void {
+    const { path, temporary, mode } = this.plan
+    const whereRowsAre = `This sink's rows are in ${quoted(temporary)}.`
+    if (mode !== 'overwrite') {
+      try {
+        // A link, unlike a rename, fails if someone has taken the name meanwhile.
+        linkSync(temporary, path)
+        return
+      } catch (error) {
+        // Any other failure is taken for a file system that has no links.
+        if (codeOf(error) === 'EEXIST' || existsSync(path)) throw fileExists(path, whereRowsAre)
+      }
+    }
+    try {
+      renameWhenFree(temporary, path)
+    } catch (cause) {
+      throw new OutputterError('WRITE_FAILED', `${cannotWrite(path, cause)} ${whereRowsAre}`, {
+        cause,
+      })
+    }
+  }
+
   private failure(cause: unknown): OutputterError {
     this.state = 'failed'
-    const { message } = asOutputterError(
-      cause,
+    return new OutputterError(
       'WRITE_FAILED',
-      `Cannot write to ${quoted(this.plan.path)}`,
+      cannotWrite(this.plan.path, cause) + salvage(this.part),
+      {
+        cause,
+        rows: this.part.buffer.rows(),
+      },
     )
-    return new OutputterError('WRITE_FAILED', `${message}.${salvage(this.part)}`, {
-      cause,
-      rows: this.part.buffer.rows(),
-    })
   }
+}
+
+/** A whole sentence on a failure. */
+export function cannotWrite(path: string, cause: unknown): string {
+  const { message } = asOutputterError(cause, 'WRITE_FAILED', `Cannot write to ${quoted(path)}`)
+  return message.endsWith('.') ? message : `${message}.`
 }
 
 /** After a failure, closes off the row groups that were written, and says where they are. */

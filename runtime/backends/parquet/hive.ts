@@ -1,35 +1,72 @@
-// Hive partitioning: a folder `column=value` for each partition column, percent-encoded.
+// Hive partitioning: a folder `column=value` for each partition column.
 import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { cellText } from '../../text/cell-text.js'
 
 const NULL = '__HIVE_DEFAULT_PARTITION__'
 
-const percent = (character: string): string =>
-  `%${character.charCodeAt(0).toString(16).toUpperCase()}`
+/**
+ * What Hive escapes, with `<`, `>` and `|` as it does on Windows, and code points that macOS refuses.
+ * Nothing more, because DuckDB and polars do not decode a column's name, and Spark decodes each
+ * escaped byte as a character of its own.
+ */
+const SPECIAL = /["#%'*/:=?\\{[\]^<>|\p{Cc}\p{Cn}]/gu
 
-function encoded(text: string): string {
-  return encodeURIComponent(text).replace(/[!'()*~]|\.$/g, percent)
+/** Windows takes `aux.rate=1` for its device AUX. */
+const POINT_AFTER_DEVICE = /(?<=^(?:con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³]) *)\./i
+
+/** A partition column and its value, as text. */
+export type Pair = [name: string, text: string | null]
+
+function percent(characters: string): string {
+  return Buffer.from(characters).toString('hex').toUpperCase().replace(/../g, '%$&')
 }
 
 function decoded(text: string): string {
-  try {
-    return decodeURIComponent(text)
-  } catch {
-    return text
-  }
+  return text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => {
+    try {
+      return decodeURIComponent(escapes)
+    } catch {
+      return escapes
+    }
+  })
 }
 
-export function folderName(column: ColumnSpec, cell: Cell): string {
-  // Readers pass over folders that start with . or _, and DuckDB takes NULL for a null.
-  const name = encoded(column.name).replace(/^[._]/, percent)
-  if (cell === null || cell === undefined) return `${name}=${NULL}`
+/** How a folder's name spells a column's name. */
+export function spellName(name: string): string {
+  // Arrow passes over folders that start with . or _.
+  return name
+    .replace(SPECIAL, percent)
+    .replace(/^[._]/, percent)
+    .replace(POINT_AFTER_DEVICE, percent)
+}
+
+/** How a folder's name spells a value. */
+export function spellValue(column: ColumnSpec, cell: Cell): string {
+  if (cell === null || cell === undefined) return NULL
   const text = cellText(column, cell)
-  return `${name}=${text === NULL || /^null$/i.test(text) ? text.replace(/^./, percent) : encoded(text)}`
+  // DuckDB takes NULL for a null too.
+  if (text === NULL || /^null$/i.test(text)) return text.replace(/^./, percent)
+  // Windows drops a point or a space from the end of a name.
+  return text.replace(SPECIAL, percent).replace(/[. ]$/, percent)
+}
+
+/** The same folder's name with every letter of its value escaped, which no file system can confuse. */
+export function caseProof(folder: string): string {
+  const start = folder.indexOf('=') + 1
+  const value = folder
+    .slice(start)
+    .replace(/(%[\dA-F]{2})|[A-Za-z]|\P{ASCII}/gu, (found, kept) => kept ?? percent(found))
+  return folder.slice(0, start) + value
 }
 
 /** Undefined for a folder that is not a partition. */
-export function parseFolderName(folder: string): [name: string, text: string | null] | undefined {
+export function parseFolderName(folder: string): Pair | undefined {
   const [, name, text = ''] = /^([^=]*)=(.*)$/s.exec(folder) ?? []
   return name === undefined ? undefined : [decoded(name), text === NULL ? null : decoded(text)]
+}
+
+/** As in Spark, a name that starts with a point is not data, nor one with _ unless it is a partition. */
+export function isHidden(name: string): boolean {
+  return name.startsWith('.') || (name.startsWith('_') && !name.includes('='))
 }

@@ -10,8 +10,8 @@ import { wrongKind } from '../../read/csv-reader.js'
 import { arrange, type Consumer, type Source } from '../../read/source.js'
 import { textCell } from '../../read/text-cell.js'
 import { load, readAt } from '../../system/io.js'
+import { METADATA_KEY, type Metadata } from './format.js'
 import { parseFolderName } from './hive.js'
-import { METADATA_KEY, type Metadata } from './part.js'
 
 interface PartFile {
   readonly path: string

@@ -1,25 +1,29 @@
-import { closeSync, fsyncSync, ftruncateSync, openSync, rmSync } from 'node:fs'
-import type * as Library from 'hyparquet-writer'
-import type { Batch } from '../../core/batch.js'
-import type { ColumnSpec, Kind } from '../../core/column.js'
-import { load, writeAll } from '../../system/io.js'
-import { elementOf, RowBuffer } from './row-buffer.js'
-
-/** The footer's key for every column's kind, in order, also of those that are in the path. */
-export const METADATA_KEY = 'outputter-gen'
-
-export interface Metadata {
-  readonly version: 1
-  readonly columns: readonly (readonly [name: string, kind: Kind])[]
-}
-
-type ColumnChunk = Library.ParquetWriter['row_groups'][number]['columns'][number]
+import {
+  closeSync,
+  constants,
+  fsyncSync,
+  ftruncateSync,
+  openSync,
+  rmSync,
+  writeSync,
+} from 'node:fs'
+import type { ColumnSpec } from '../../core/column.js'
+import type { PackedBatch } from '../../core/packed-batch.js'
+import { ChunkEncoder } from './chunk-encoder.js'
+import { type Chunk, footerBytes } from './footer.js'
+import { MAGIC } from './format.js'
+import { ColumnBuffer, RowBuffer } from './row-buffer.js'
 
 const GROUP_ROWS = 100_000
 const GROUP_BYTES = 16 * 2 ** 20
 
-export function parquetLibrary(): typeof Library {
-  return load<typeof Library>('hyparquet-writer', 'Writing Parquet')
+/** All the parts that a thread writes share one encoder, and so its working memory. */
+let encoder: ChunkEncoder | undefined
+
+/** Adds bytes or a chunk to the end of a file. */
+interface Appender {
+  bytes(bytes: Uint8Array): void
+  chunk(buffer: ColumnBuffer, rowCount: number): Chunk
 }
 
 /** One Parquet file in the making, under a temporary name. It holds no descriptor between writes. */
@@ -28,15 +32,8 @@ export class Part {
   readonly started = performance.now()
   /** The length of the file up to the end of its last whole row group. */
   size = 0
-  private readonly library = parquetLibrary()
-  private readonly bytes = new this.library.ByteWriter()
-  private readonly writer = new this.library.ParquetWriter({
-    writer: this.bytes,
-    schema: [],
-    createdBy: 'outputter-gen',
-  })
   /** Each row group's chunks by column name. A column that came later has none in it yet. */
-  private readonly groups: { rowCount: number; chunks: Map<string, ColumnChunk> }[] = []
+  private readonly groups: { rowCount: number; chunks: Map<string, Chunk> }[] = []
   private columns: readonly ColumnSpec[] = []
 
   constructor(
@@ -54,7 +51,7 @@ export class Part {
     this.buffer.define(this.kept())
   }
 
-  add(batch: Batch, rows: Uint32Array): void {
+  add(batch: PackedBatch, rows: Uint32Array): void {
     this.buffer.add(batch, rows)
   }
 
@@ -63,47 +60,29 @@ export class Part {
   }
 
   writeGroup(): void {
-    const { buffer } = this
-    const chunks = new Map<string, ColumnChunk>()
-    if (buffer.rowCount === 0) return
-    this.append(false, (save) => {
-      for (const column of this.kept().filter(({ kind }) => kind !== 'unknown')) {
-        chunks.set(column.name, this.writeChunk(column, buffer.source(column.name)))
-        save()
-      }
+    const { rowCount, columns } = this.buffer
+    if (rowCount === 0) return
+    const chunks = new Map<string, Chunk>()
+    this.append(false, (add) => {
+      for (const [name, buffer] of columns) chunks.set(name, add.chunk(buffer, rowCount))
     })
-    this.groups.push({ rowCount: buffer.rowCount, chunks })
-    buffer.clear()
+    this.groups.push({ rowCount, chunks })
+    this.buffer.clear()
   }
 
   /** Makes the row groups so far a whole file. Another row group may still take the footer's place. */
   writeFooter(): void {
-    const { writer } = this
-    const columns = this.kept()
-    this.append(true, (save) => {
-      const rowGroups = this.groups.map(({ rowCount, chunks }) => {
-        const all = columns.map(
-          (column) =>
-            chunks.get(column.name) ??
-            this.writeChunk(column, { name: column.name, data: Array(rowCount).fill(null) }),
-        )
-        const size = all.reduce(
-          (sum, chunk) => sum + (chunk.meta_data?.total_uncompressed_size ?? 0n),
-          0n,
-        )
-        return { columns: all, total_byte_size: size, num_rows: BigInt(rowCount) }
-      })
-      const metadata: Metadata = {
-        version: 1,
-        columns: this.columns.map(({ name, kind }) => [name, kind]),
-      }
-      writer.schema = [{ name: 'root', num_children: columns.length }, ...columns.map(elementOf)]
-      writer.row_groups = rowGroups
-      writer.num_rows = BigInt(this.writtenRows)
-      writer.kvMetadata = [{ key: METADATA_KEY, value: JSON.stringify(metadata) }]
-      writer.finish()
-      writer.row_groups = []
-      save()
+    const kept = this.kept()
+    this.append(true, (add) => {
+      // A chunk of nulls is the same for every type, so it holds when its column later gets a kind.
+      const groups = this.groups.map(({ rowCount, chunks }) => ({
+        rowCount,
+        chunks: kept.map(
+          (column) => chunks.get(column.name) ?? add.chunk(new ColumnBuffer(column), rowCount),
+        ),
+      }))
+      const columns = this.columns.map(({ name, kind }) => [name, kind] as const)
+      add.bytes(footerBytes(kept, groups, { version: 1, columns }))
     })
   }
 
@@ -115,38 +94,30 @@ export class Part {
     return this.columns.filter(({ name }) => !this.omitted.includes(name))
   }
 
-  /** Columns are encoded one by one, which bounds memory and lets a late column join earlier groups. */
-  private writeChunk(column: ColumnSpec, source: Library.ColumnSource): ColumnChunk {
-    const { writer } = this
-    writer.schema = [{ name: 'root', num_children: 1 }, elementOf(column)]
-    writer.write({
-      columnData: [{ ...source, offsetIndex: false }],
-      rowGroupSize: source.data.length,
-    })
-    writer.pendingIndexes = []
-    return writer.row_groups.pop()?.columns[0] as ColumnChunk
-  }
-
   /** Writes after the last whole row group, replacing a footer or the remains of a failed write. */
-  private append(isFooter: boolean, fill: (save: () => void) => void): void {
-    const { bytes } = this
-    const fd = openSync(this.temporary, 'a')
+  private append(isFooter: boolean, fill: (add: Appender) => void): void {
+    // Not opened for appending, because Windows cannot truncate through such a descriptor. Only an
+    // empty file is created, since one that was deleted meanwhile would come back with a hole.
+    const fd = openSync(this.temporary, this.size === 0 ? 'w' : constants.O_WRONLY)
+    let end = this.size
+    const bytes = (content: Uint8Array): void => {
+      for (let at = 0; at < content.length; )
+        at += writeSync(fd, content, at, content.length - at, end + at)
+      end += content.length
+    }
+    const chunk = (buffer: ColumnBuffer, rowCount: number): Chunk => {
+      encoder ??= new ChunkEncoder()
+      return encoder.encode(buffer, rowCount, end, bytes)
+    }
     try {
-      ftruncateSync(fd, this.size)
-      bytes.index = 0
-      bytes.offset = this.size
-      if (this.size === 0) bytes.appendBytes(Buffer.from('PAR1'))
-      const save = (): void => {
-        writeAll(fd, bytes.getBytes())
-        bytes.index = 0
-      }
-      save()
-      fill(save)
+      ftruncateSync(fd, end)
+      if (end === 0) bytes(Buffer.from(MAGIC))
+      fill({ bytes, chunk })
       if (isFooter) fsyncSync(fd)
-      else this.size = bytes.offset
     } finally {
       closeSync(fd)
     }
+    if (!isFooter) this.size = end
   }
 }
 

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { beside } from '../../system/beside.js'
+import { beside, checkFileName } from '../../system/beside.js'
 import { uniqueId } from '../../system/crypto.js'
 import type { Storage } from '../storage.js'
 import { DatasetBackend, type DatasetPlan } from './dataset-backend.js'
@@ -12,11 +12,10 @@ export const parquetFile: Storage<ParquetFilePlan> = {
   format: 'parquet',
   readOptions: ['format'],
   describe: () => ({ noun: 'a Parquet file', options: ['format', 'mode'] }),
-  plan: ({ location: path }, { options: { mode } }) => ({
-    path,
-    temporary: beside(path, `${uniqueId()}.tmp`),
-    mode,
-  }),
+  plan({ location: path }, { options: { mode } }) {
+    checkFileName(path)
+    return { path, temporary: beside(path, `${uniqueId()}.tmp`), mode }
+  },
   makeBackend: (plan) => new ParquetFileBackend(plan),
   read({ location, label }, { columns }, writing) {
     // The file gets its name only when its sink closes.
@@ -30,10 +29,10 @@ export const parquetDataset: Storage<DatasetPlan> = {
   extensions: ['/'],
   readOptions: ['format'],
   describe: () => ({ noun: 'a Parquet dataset', options: ['partitionBy'] }),
-  plan: ({ location: path }, { options: { partitionBy = [] } }) => ({
-    path,
-    partitionBy: [partitionBy].flat(),
-  }),
+  plan({ location: path }, { options: { partitionBy = [] } }) {
+    checkFileName(path)
+    return { path, partitionBy: [partitionBy].flat() }
+  },
   makeBackend: (plan) => new DatasetBackend(plan),
   read: ({ location, label }, { columns }) => new ParquetSource(location, label, true, columns),
 }

@@ -1,0 +1,118 @@
+// A chunk is one column of one row group. Ours are a data page, after a dictionary page if the values
+// repeat. They use only the format's oldest encodings, which every reader knows.
+import { isVariable } from '../../core/cell.js'
+import { ByteWriter } from '../../text/byte-writer.js'
+import { type Bounds, boundsOf } from './bounds.js'
+import { Dictionary } from './dictionary.js'
+import { type Chunk, isOptional } from './footer.js'
+import { ENCODING, PAGE } from './format.js'
+import { writeHybrid, writePacked, writeRun } from './hybrid.js'
+import type { ColumnBuffer } from './row-buffer.js'
+import { writeSnappy } from './snappy.js'
+import { type Struct, writeByte, writeBytes, writeStruct } from './thrift.js'
+
+/** A dictionary is used if each distinct value occurs this often, on average. */
+const REPEATS_FOR_DICTIONARY = 3
+
+/** Encodes chunks. It keeps nothing from one to the next but its working memory. */
+export class ChunkEncoder {
+  private readonly dictionary = new Dictionary()
+  private readonly memberTexts = new ByteWriter()
+  private readonly page = new ByteWriter()
+  private readonly compressed = new ByteWriter()
+  private smallIntegers = new Int32Array(0)
+
+  /** Gives `write` the bytes of a chunk that starts at `offset` in its file. */
+  encode(
+    buffer: ColumnBuffer,
+    rowCount: number,
+    offset: number,
+    write: (bytes: Uint8Array) => void,
+  ): Chunk {
+    const { column, plain, valueCount } = buffer
+    const { page } = this
+    let size = 0
+    let uncompressedSize = 0
+    const writePage = (type: number, details: Struct, content: Uint8Array): void => {
+      writeSnappy(this.compressed, content)
+      const body = this.compressed.take()
+      const header = new ByteWriter()
+      writeStruct(header, { 1: type, 2: content.length, 3: body.length, ...details })
+      size += header.length + body.length
+      uncompressedSize += header.length + content.length
+      write(header.take())
+      write(body)
+    }
+
+    page.take()
+    if (isOptional(column)) this.writeNullMarks(buffer, rowCount)
+    const distinct = valueCount > 0 ? this.writeValues(buffer) : undefined
+    const bounds: Bounds | undefined =
+      valueCount > 0 ? boundsOf(column, distinct ?? plain) : undefined
+    if (distinct) {
+      const details = { 1: this.dictionary.size, 2: ENCODING.PLAIN }
+      writePage(PAGE.DICTIONARY, { 7: details }, distinct.take())
+    }
+    const dictionarySize = size
+    const encoding = distinct ? ENCODING.RLE_DICTIONARY : ENCODING.PLAIN
+    const details = { 1: rowCount, 2: encoding, 3: ENCODING.RLE, 4: ENCODING.RLE }
+    writePage(PAGE.DATA, { 5: details }, page.take())
+    const nullCount = rowCount - valueCount
+    return { offset, size, uncompressedSize, dictionarySize, nullCount, bounds }
+  }
+
+  /** Parquet calls these definition levels. Their size in bytes comes first. */
+  private writeNullMarks(buffer: ColumnBuffer, rowCount: number): void {
+    const { page } = this
+    page.reserve(4)
+    page.length = 4
+    if (buffer.valueCount === rowCount) writeRun(page, 1, rowCount, 1)
+    else {
+      const levels = this.integers(rowCount)
+      buffer.copyPresent(levels)
+      writeHybrid(page, levels, 1)
+    }
+    page.view.setUint32(0, page.length - 4, true)
+  }
+
+  /** Adds the values to the page, or their indexes in the dictionary that it then returns. */
+  private writeValues({ column, plain, valueCount }: ColumnBuffer): ByteWriter | undefined {
+    const { page, dictionary } = this
+    const { kind, members } = column
+    const integers = this.integers(valueCount)
+    if (kind === 'boolean') {
+      const { view } = plain
+      for (let i = 0; i < valueCount; i++) integers[i] = view.getFloat64(8 * i, true)
+      writePacked(page, integers, 1)
+      return undefined
+    }
+    const most = members?.length ?? Math.floor(valueCount / REPEATS_FOR_DICTIONARY)
+    if (!dictionary.build(plain, isVariable(column), integers, most)) {
+      writeBytes(page, plain.bytes.subarray(0, plain.length))
+      return undefined
+    }
+    const width = Math.max(1, 32 - Math.clz32(dictionary.size - 1))
+    writeByte(page, width)
+    writeHybrid(page, integers, width)
+    return members ? this.spellOut(members) : dictionary.plain
+  }
+
+  /** An enum's dictionary holds the indexes of the members that occur. The file needs their text. */
+  private spellOut(members: readonly string[]): ByteWriter {
+    const { dictionary, memberTexts: texts } = this
+    texts.take()
+    for (let i = 0; i < dictionary.size; i++) {
+      const text = Buffer.from(members[dictionary.plain.view.getFloat64(8 * i, true)] as string)
+      texts.reserve(4)
+      texts.length = texts.bytes.writeUInt32LE(text.length, texts.length)
+      writeBytes(texts, text)
+    }
+    return texts
+  }
+
+  /** Room for `count` integers, until the next call. */
+  private integers(count: number): Int32Array {
+    if (count > this.smallIntegers.length) this.smallIntegers = new Int32Array(2 * count)
+    return this.smallIntegers.subarray(0, count)
+  }
+}

@@ -1,0 +1,29 @@
+// The numbers by which Parquet names things, from parquet.thrift, and our own entry in the footer.
+import type { Kind } from '../../core/column.js'
+
+/** Begins and ends every file. */
+export const MAGIC = 'PAR1'
+
+export const TYPE = { BOOLEAN: 0, INT32: 1, INT64: 2, DOUBLE: 5, BYTE_ARRAY: 6 } as const
+export const PAGE = { DATA: 0, DICTIONARY: 2, DATA_V2: 3 } as const
+export const ENCODING = { PLAIN: 0, PLAIN_DICTIONARY: 2, RLE: 3, RLE_DICTIONARY: 8 } as const
+export const CODEC = { SNAPPY: 1 } as const
+
+/** The footer's key for every column's kind, in order, also of those that are in the path. */
+export const METADATA_KEY = 'outputter-gen'
+
+export interface Metadata {
+  readonly version: 1
+  readonly columns: readonly (readonly [name: string, kind: Kind])[]
+}
+
+/** Reads a 64-bit integer without making a bigint. The result is exact if it is a safe integer. */
+export function integerAt(view: DataView, at: number): number {
+  return view.getInt32(at + 4, true) * 2 ** 32 + view.getUint32(at, true)
+}
+
+/** Writes a safe integer in 64 bits without making a bigint. */
+export function setInteger(view: DataView, at: number, value: number): void {
+  view.setInt32(at, value | 0, true)
+  view.setInt32(at + 4, Math.floor(value / 2 ** 32), true)
+}

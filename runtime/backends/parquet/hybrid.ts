@@ -1,0 +1,84 @@
+// Parquet's encoding for small integers, which mark nulls and point into dictionaries. It mixes runs
+// of one value with groups of eight values that are packed into `width` bits each.
+import type { ByteWriter } from '../../text/byte-writer.js'
+import { type Cursor, writeByte, writeVarint } from './thrift.js'
+
+/** Wider values would overflow the 32 bits in which they are shifted. */
+export const WIDEST = 24
+
+const SHORTEST_RUN = 16
+
+export function writeHybrid(out: ByteWriter, values: Int32Array, width: number): void {
+  let packedFrom = 0
+  const writeGroups = (to: number): void => {
+    if (to === packedFrom) return
+    writeVarint(out, 2 * Math.ceil((to - packedFrom) / 8) + 1)
+    writePacked(out, values.subarray(packedFrom, to), width)
+  }
+  for (let at = 0; at < values.length; ) {
+    const value = values[at] as number
+    let end = at + 1
+    while (end < values.length && values[end] === value) end++
+    if (end - at < SHORTEST_RUN) at += 8
+    else {
+      writeGroups(at)
+      writeRun(out, value, end - at, width)
+      at = packedFrom = end
+    }
+  }
+  writeGroups(values.length)
+}
+
+export function writeRun(out: ByteWriter, value: number, count: number, width: number): void {
+  writeVarint(out, 2 * count)
+  for (let shift = 0; shift < width; shift += 8) writeByte(out, value >> shift)
+}
+
+/** Packs values from the lowest bit up, and fills the last group of eight with zeros. */
+export function writePacked(out: ByteWriter, values: Int32Array, width: number): void {
+  const end = out.length + Math.ceil(values.length / 8) * width
+  out.reserve(end - out.length)
+  const { bytes } = out
+  let at = out.length
+  let pending = 0
+  let bits = 0
+  for (let i = 0; i < values.length; i++) {
+    pending |= (values[i] as number) << bits
+    for (bits += width; bits >= 8; bits -= 8) {
+      bytes[at++] = pending
+      pending >>>= 8
+    }
+  }
+  for (; at < end; pending = 0) bytes[at++] = pending
+  out.length = end
+}
+
+/** Fills `values`. */
+export function readHybrid(cursor: Cursor, values: Int32Array, width: number): void {
+  for (let at = 0; at < values.length; ) {
+    const head = cursor.varint()
+    const isRun = head % 2 === 0
+    const end = Math.min(at + (isRun ? head / 2 : 4 * (head - 1)), values.length)
+    if (isRun) {
+      let value = 0
+      for (let shift = 0; shift < width; shift += 8) value |= cursor.byte() << shift
+      values.fill(value, at, end)
+    } else readPacked(cursor, values.subarray(at, end), width)
+    at = end
+  }
+}
+
+/** Fills `values`. */
+export function readPacked(cursor: Cursor, values: Int32Array, width: number): void {
+  const { bytes } = cursor
+  const mask = (1 << width) - 1
+  let at = cursor.skip(Math.ceil((values.length * width) / 8))
+  let pending = 0
+  let bits = 0
+  for (let i = 0; i < values.length; i++) {
+    for (; bits < width; bits += 8) pending |= (bytes[at++] as number) << bits
+    values[i] = pending & mask
+    pending >>>= width
+    bits -= width
+  }
+}
