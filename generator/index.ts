@@ -1,6 +1,7 @@
 import { type GenerateResult, generateFrom } from './generate.js'
 import type { GenerateOptions } from './options.js'
 
+export { migrate } from './migrate.js'
 export type { GenerateOptions, GenerateResult }
 
 /**

@@ -4,6 +4,7 @@ import type { Connection, Session } from '../../runtime/backends/table/connectio
 import { matchColumn } from '../../runtime/backends/table/fit.js'
 import { createLedger, ledgerKey } from '../../runtime/backends/table/ledger.js'
 import { applyMigrations, migrationState } from '../../runtime/backends/table/migrate.js'
+import type { DialectName } from '../../runtime/core/definition.js'
 import { asOutputterError, OutputterError, quoted } from '../../runtime/core/error.js'
 import { drive, type Steps, wait } from '../../runtime/system/steps.js'
 import { addressOf, ENGINES } from '../../runtime/targets.js'
@@ -70,7 +71,7 @@ function* adopt(session: Session, history: readonly Snapshot[], met: readonly Sn
   for (const snapshot of met) yield* wait(session.query(`INSERT ${ledgerRow(dialect, snapshot)}`))
 }
 
-function* applyChain(
+export function* applyChain(
   connection: Connection,
   chain: Chain,
   isDryRun: boolean,
@@ -95,6 +96,16 @@ function* applyChain(
   }
 }
 
+export function chainToApply(out: string, type: DialectName): Chain {
+  const chain = readChain(out, type)
+  if (chain.snapshots.length === 0)
+    throw new OutputterError(
+      'MIGRATION_MISMATCH',
+      `${quoted(chain.folder)} has no migrations. Generate with --dialect ${type}, or name the folder with --out.`,
+    )
+  return chain
+}
+
 /** Returns the target as a message may name it. */
 export async function migrate(
   target: string,
@@ -114,13 +125,7 @@ export async function migrate(
       'Only a database is migrated: a .db, .sqlite or .sqlite3 file, or a postgres:// or mysql:// URL.',
     )
   const { location, label } = address
-  const { name: type } = engine.dialect
-  const chain = readChain(out, type)
-  if (chain.snapshots.length === 0)
-    throw new OutputterError(
-      'MIGRATION_MISMATCH',
-      `${quoted(chain.folder)} has no migrations. Generate with --dialect ${type}, or name the folder with --out.`,
-    )
+  const chain = chainToApply(out, engine.dialect.name)
   if (isDryRun && engine.extensions && !existsSync(location)) {
     for (const snapshot of chain.snapshots) report(snapshot, 'applied')
     return label

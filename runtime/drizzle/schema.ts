@@ -2,9 +2,10 @@
 import { type Definition, type Schema, schemaOf } from '../core/definition.js'
 import { OutputterError, quoted, shown } from '../core/error.js'
 import type { Options } from '../core/options.js'
-import { type DrizzleColumn, drizzleDialect, drizzleSchema, outline } from './table.js'
+import type { DrizzleColumn } from './column.js'
+import { drizzleDialect, drizzleSchema, outline } from './table.js'
 
-/** The schema of a module that was generated from a drizzle table, where the table has the last word. */
+/** The schema of a module that was generated from a drizzle table. It throws if the table has changed since. */
 export function tableSchemaOf(definition: Definition, table: object): Schema {
   const generated = schemaOf(definition)
   const { name, columns } = generated

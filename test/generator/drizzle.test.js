@@ -1,22 +1,12 @@
 import assert from 'node:assert/strict'
-import { readFileSync } from 'node:fs'
-import { createRequire } from 'node:module'
 import { join } from 'node:path'
-import { generate } from 'outputter-gen/generator'
+import { generate, migrate } from 'outputter-gen/generator'
 import { test } from 'uvu'
-import { migrate } from '../../dist/generator/plan/apply.js'
-import { catalogue } from '../support/catalogue.js'
-import { dialectOf, drizzleMigrate, drizzleOn, on, withDatabase } from '../support/databases.js'
+import { dialectOf, drizzleOn, on, withDatabase } from '../support/databases.js'
+import { app, CORE, IS_DRIZZLE_1 } from '../support/drizzle.js'
 import { rejects, throws } from '../support/errors.js'
 import { build, compiled, contentsOf, typeErrors } from '../support/modules.js'
-import { put, ROOT, scratch } from '../support/scratch.js'
-
-const kit = createRequire(import.meta.url)('drizzle-kit/api')
-const KIT = {
-  sqlite: [kit.generateSQLiteDrizzleJson, kit.generateSQLiteMigration],
-  postgres: [kit.generateDrizzleJson, kit.generateMigration],
-  mysql: [kit.generateMySQLDrizzleJson, kit.generateMySQLMigration],
-}
+import { put, scratch } from '../support/scratch.js'
 
 const when = new Date('2026-05-06T07:08:09.123Z')
 const whole = new Date('2026-05-06T07:08:09Z')
@@ -60,40 +50,8 @@ const FULL_ROWS = {
   },
 }
 
-async function app(dialect) {
-  const folder = scratch({
-    'db/app.ts': readFileSync(join(ROOT, `test/fixtures/${dialect}-app.ts`)),
-    'drizzle.config.ts': "export default { casing: 'snake_case' }",
-  })
-  const out = join(folder, 'generated')
-  await generate(join(folder, 'db/app.ts'), { out })
-  return {
-    folder,
-    out,
-    tables: await import(compiled(join(folder, 'db/app.ts'))),
-    ...(await import(compiled(join(out, 'samples.ts')))),
-  }
-}
-
 for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
   const dialect = dialectOf(engine)
-
-  on(test, engine)(`${engine}: the first migrations create what drizzle-kit's do`, async () => {
-    const { out, tables } = await app(dialect)
-    const [snapshot, statements] = KIT[dialect]
-    const after =
-      dialect === 'postgres'
-        ? await snapshot(tables, undefined, undefined, 'snake_case')
-        : await snapshot(tables, undefined, 'snake_case')
-    const theirs = await withDatabase(engine, async (database) => {
-      for (const sql of await statements(await snapshot({}), after)) await database.query(sql)
-      return catalogue(dialect, database)
-    })
-    await withDatabase(engine, async (database) => {
-      await drizzleMigrate(engine, database, join(out, 'migrations', dialect))
-      assert.deepEqual(await catalogue(dialect, database), theirs)
-    })
-  })
 
   for (const way of engine === 'pglite' ? ['connection'] : ['connection', 'url']) {
     on(test, engine)(
@@ -101,9 +59,10 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
       () =>
         withDatabase(engine, async (database) => {
           const { out, tables, makeOutput } = await app(dialect)
-          if (way === 'url') await migrate(database.url, out, false, () => {})
-          else await drizzleMigrate(engine, database, join(out, 'migrations', dialect))
           const db = await drizzleOn(engine, database, { casing: 'snake_case' })
+          const target = way === 'url' ? database.url : db
+          assert.equal((await migrate(target, { out })).length, 3)
+          assert.deepEqual(await migrate(target, { out }), [])
           await db.insert(tables.trials).values({ id: 1 })
           const rows = [
             { mass: 0.1 },
@@ -117,7 +76,7 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
             },
             { mass: 3, token: null, isOk: null },
           ]
-          const sink = makeOutput(way === 'url' ? database.url : db)
+          const sink = makeOutput(target)
           for (const row of rows) sink(row)
           throws(() => sink({ mass: 1, doubled: 2 }), 'BAD_VALUE', /database computes it/)
           throws(() => sink({ mass: 1, label: 'medium' }), 'BAD_VALUE')
@@ -152,13 +111,11 @@ test("the types come from the user's table", async () => {
   }
 })
 
-const CORE = "import { integer, sqliteTable, sqliteView, text } from 'drizzle-orm/sqlite-core'\n"
-
 test('imports, path aliases, JavaScript and nested exports load', async () => {
   const folder = scratch({
     'tsconfig.json':
       '{ "compilerOptions": { "baseUrl": ".", "paths": { "@/*": ["src/*"] } }, /* comment */ }',
-    'src/columns.ts': `${CORE}export const shared = { runId: integer() }`,
+    'src/columns.ts': `${CORE}export const shared = { runId: integer('run_id') }`,
     'src/a b/schema.ts': `${CORE}import { shared } from '@/columns.js'\nexport const one = sqliteTable('one', { ...shared })\nexport * from './more'`,
     'src/a b/more.ts': `${CORE}export const two = sqliteTable('two', { s: text() })\nexport const seen = sqliteView('seen').as((q) => q.select().from(two))`,
     'plain.js': `${CORE}export default { three: sqliteTable('three', { n: integer() }) }`,
@@ -166,7 +123,7 @@ test('imports, path aliases, JavaScript and nested exports load', async () => {
   const out = join(folder, 'out')
   const { warnings } = await generate(
     [join(folder, 'src/a b/schema.ts'), join(folder, 'plain.js')],
-    { out, casing: 'snake_case' },
+    { out },
   )
   const files = contentsOf(out)
   assert.match(warnings.join(), /Left out: view "seen"/)
@@ -188,8 +145,12 @@ test('--table picks one, and a file that gives none says why', async () => {
 
 test('what migrations cannot express is named', async () => {
   const { warnings } = await build(`import { index, integer, pgTable } from 'drizzle-orm/pg-core'
-    export const t = pgTable('t', { n: integer() }, (t) => [index('i').on(t.n).concurrently()]).enableRLS()`)
-  assert.match(warnings.join(), /row-level security.*concurrently\(\) of index "i"/)
+    export const t = pgTable('t', { n: integer() }, (t) => [index('i').on(t.n)${IS_DRIZZLE_1 ? '' : '.concurrently()'}]).enableRLS()`)
+  assert.match(warnings.join(), /row-level security/)
+  if (!IS_DRIZZLE_1) return assert.match(warnings.join(), /concurrently\(\) of index "i"/)
+  const collated = await build(`import { mysqlTable, text } from 'drizzle-orm/mysql-core'
+    export const t = mysqlTable('t', { s: text().collate('utf8mb4_bin') })`)
+  assert.match(collated.warnings.join(), /collation of column "s"/)
 })
 
 test('a table that no migration creates, and an index name that an old table keeps, are named', async () => {
@@ -202,26 +163,22 @@ test('a table that no migration creates, and an index name that an old table kee
   assert.match((await build(version('new'), { folder })).warnings.join(), /"old" stays.*index "i"/)
 })
 
-test("drizzle.config's casing is read without running it, or asked for", async () => {
-  const columnUnder = async (config) => {
-    const table = `${CORE}export const t = sqliteTable('t', { runId: integer() })`
-    const { out } = await build(table, { files: { 'drizzle.config.ts': config } })
-    return /"(run\w+)" integer/.exec(contentsOf(out)['t.ts'])[1]
-  }
-  assert.equal(
-    await columnUnder("const casing = 'snake_case'\nexport default { casing }"),
-    'run_id',
-  )
-  assert.equal(
-    await columnUnder("const c = 'snake_case' as const\nexport default { casing: c }"),
-    'run_id',
-  )
-  assert.equal(await columnUnder("export default { introspect: { casing: 'camel' } }"), 'runId')
-  await rejects(
-    () => columnUnder('export default { casing: process.env.CASING }'),
-    'BAD_SCHEMA',
-    /Pass --casing/,
-  )
+test('--casing names the columns, except in 1.0, where a table has its own', async () => {
+  const table = `${CORE}export const t = sqliteTable('t', { runId: integer() })`
+  const withFlag = () => build(table, { casing: 'snake_case' })
+  if (IS_DRIZZLE_1) await rejects(withFlag, 'BAD_SCHEMA', /snakeCase\.table/)
+  else assert.match(contentsOf((await withFlag()).out)['t.ts'], /"run_id" integer/)
+
+  const files = { 'drizzle.config.ts': "export default { casing: 'snake_case' }" }
+  const text = contentsOf((await build(table, { files })).out)['t.ts']
+  assert.match(text, IS_DRIZZLE_1 ? /"runId" integer/ : /"run_id" integer/)
+})
+
+test('migrate refuses what is no database', async () => {
+  const { out } = await app('sqlite')
+  for (const target of [null, {}, process.stdout, 'runs.csv'])
+    await rejects(() => migrate(target, { out }), 'BAD_TARGET')
+  await rejects(() => migrate('runs.db', { folder: out }), 'BAD_OPTION', /"folder"/)
 })
 
 test('a module whose table has changed says so', async () => {

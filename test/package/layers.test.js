@@ -88,7 +88,7 @@ test('each entry point exports what the manual lists, and no more', async () => 
     'divert',
     'undivert',
   ])
-  assert.deepEqual(await exported('outputter-gen/generator'), ['generate'])
+  assert.deepEqual(await exported('outputter-gen/generator'), ['generate', 'migrate'])
   assert.deepEqual(await exported('outputter-gen/module'), ['defineDrizzleOutput', 'defineOutput'])
 })
 

@@ -1,6 +1,8 @@
 import { join } from 'node:path'
+import { migrate as migrateDatabase } from 'outputter-gen/generator'
 import { migrate } from '../../dist/generator/plan/apply.js'
 import { dialectOf, drizzleMigrate, drizzleOn, withDatabase } from './databases.js'
+import { IS_DRIZZLE_1 } from './drizzle.js'
 import { build } from './modules.js'
 import { scratch } from './scratch.js'
 
@@ -31,11 +33,12 @@ export function withProject(engine, use) {
         module = await build(schema, { folder, dialect, ...options })
         return module
       },
-      /** As the command does, or where there is no URL, as drizzle does. Returns what the command applied. */
+      /** As the command does, or where there is no URL, as drizzle's users do. Returns what the command applied. */
       async migrate() {
         const done = []
         if (database.url)
           await migrate(database.url, out, false, ({ name }, how) => done.push(`${how} ${name}`))
+        else if (IS_DRIZZLE_1) await migrateDatabase(target, { out })
         else await drizzleMigrate(engine, database, migrations)
         return done
       },

@@ -88,7 +88,7 @@ const ALL_TARGETS = {
   'drizzle on better-sqlite3': throughDrizzle('sqlite'),
   'drizzle on libsql': database('sqlite', () => {
     const client = createClient({ url: `file:${scratchFile('libsql.db')}` })
-    return { target: libsql(client), close: () => client.close() }
+    return { target: libsql({ client }), close: () => client.close() }
   }),
   'drizzle on PGlite': throughDrizzle('pglite'),
   postgres: database('postgres', byUrl),
@@ -96,7 +96,7 @@ const ALL_TARGETS = {
   'drizzle on node-postgres': throughDrizzle('postgres'),
   'drizzle on postgres.js': database('postgres', ({ url }) => {
     const client = postgres(url, { onnotice() {} })
-    return { target: postgresJs(client), close: () => client.end() }
+    return { target: postgresJs({ client }), close: () => client.end() }
   }),
   mysql: database('mysql', byUrl),
   'mysql inline': database('mysql', byUrl, { options: { thread: false } }),
@@ -108,8 +108,14 @@ const ALL_TARGETS = {
  * - `isUnmarked`: nothing records the kind of a column with no schema.
  * - `isFixed`: it takes no late column.
  * - `isUnordered`: rows may come back in another order. PostgreSQL puts a short row in any page with room.
+ *
+ * OUTPUTTER_TEST_TARGETS, a regular expression, keeps only the targets whose names it matches.
  */
-export const TARGETS = IS_BUILT_IN ? SQLITE_TARGETS : ALL_TARGETS
+export const TARGETS = Object.fromEntries(
+  Object.entries(IS_BUILT_IN ? SQLITE_TARGETS : ALL_TARGETS).filter(([name]) =>
+    name.match(process.env.OUTPUTTER_TEST_TARGETS),
+  ),
+)
 
 /** Opens a sink of a module on a kind of target, and gives `use` the sink and a way to read its rows. */
 export async function withSink(kind, module, given, use) {

@@ -4,7 +4,8 @@ import { dirname, join, resolve } from 'node:path'
 import { Node, Project, SyntaxKind } from 'ts-morph'
 import { quoted } from '../../../runtime/core/error.js'
 import { isRecord } from '../../../runtime/core/options.js'
-import { drizzleDialect, entityKinds } from '../../../runtime/drizzle/table.js'
+import { isVersion1 } from '../../../runtime/drizzle/column.js'
+import { drizzleColumns, drizzleDialect, entityKinds } from '../../../runtime/drizzle/table.js'
 import { badSchema, readText } from '../document.js'
 
 const CASINGS = ['snake_case', 'camelCase'] as const
@@ -24,6 +25,8 @@ const OTHERS: Record<string, string> = {
   PgPolicy: 'policy',
   SingleStoreTable: 'SingleStore table',
   GelTable: 'Gel table',
+  CockroachTable: 'CockroachDB table',
+  MsSqlTable: 'SQL Server table',
 }
 
 /** Finds the drizzle objects among a module's exports. */
@@ -70,7 +73,7 @@ function casingIn(config: string, text: string): Casing | undefined {
 }
 
 /** The `casing` of the nearest drizzle.config. It is not run, since that often needs secrets. */
-export function configuredCasing(path: string, sources: Set<string>): Casing | undefined {
+function configuredCasing(path: string, sources: Set<string>): Casing | undefined {
   for (let folder = dirname(resolve(path)); ; folder = dirname(folder)) {
     const config = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs', 'json']
       .map((ending) => join(folder, `drizzle.config.${ending}`))
@@ -82,4 +85,20 @@ export function configuredCasing(path: string, sources: Set<string>): Casing | u
     }
     if (existsSync(join(folder, 'package.json')) || dirname(folder) === folder) return undefined
   }
+}
+
+/** The casing that makes SQL names from these tables' keys. In drizzle-orm 1.0 a table has its own. */
+export function casingFor(
+  path: string,
+  tables: readonly object[],
+  given: Casing | undefined,
+  sources: Set<string>,
+): Casing | undefined {
+  if (!tables.flatMap(drizzleColumns).some(([, column]) => isVersion1(column)))
+    return given ?? configuredCasing(path, sources)
+  if (given === undefined) return undefined
+  const builder = given === 'snake_case' ? 'snakeCase' : 'camelCase'
+  throw badSchema(
+    `In drizzle-orm 1.0 each table sets its own casing. Leave out --casing, and declare the tables in ${quoted(path)} with ${builder}.table().`,
+  )
 }

@@ -5,12 +5,8 @@ import { checkedCell } from '../../../runtime/core/call.js'
 import type { Column } from '../../../runtime/core/column.js'
 import type { DialectName, Schema } from '../../../runtime/core/definition.js'
 import { printable, quoted } from '../../../runtime/core/error.js'
-import {
-  type DrizzleColumn,
-  drizzleName,
-  entityKinds,
-  isSql,
-} from '../../../runtime/drizzle/table.js'
+import { type DrizzleColumn, inCommonShape } from '../../../runtime/drizzle/column.js'
+import { drizzleName, entityKinds, isSql } from '../../../runtime/drizzle/table.js'
 import { CAPABILITIES, dialectNamed } from '../../model/dialects.js'
 import type { SqlColumn, SqlConstraint, SqlEnum, SqlIndex, SqlTable } from '../../model/table.js'
 import { badSchema } from '../document.js'
@@ -62,6 +58,8 @@ interface FullColumn extends DrizzleColumn {
   readonly autoIncrement?: boolean
   readonly hasOnUpdateNow?: boolean
   readonly fsp?: number
+  readonly charSet?: string
+  readonly collation?: string
   readonly uniqueName?: string
   readonly uniqueType?: string
   readonly generated?: { as: unknown; mode?: string; type?: string }
@@ -93,7 +91,9 @@ export class SqlTableReader {
   static async of(table: object, schema: Schema, nameOf: NameOf): Promise<SqlTableReader> {
     const core: { getTableConfig(table: never): unknown } =
       await CORES[schema.dialect as DialectName]()
-    return new SqlTableReader(core.getTableConfig(table as never) as Config, schema, nameOf)
+    const config = core.getTableConfig(table as never) as Config
+    const columns = config.columns.map(inCommonShape)
+    return new SqlTableReader({ ...config, columns }, schema, nameOf)
   }
 
   private constructor(
@@ -105,9 +105,12 @@ export class SqlTableReader {
   }
 
   warnings(): string[] {
-    const { policies = [], enableRLS, indexes } = this.config
+    const { policies = [], enableRLS, indexes, columns } = this.config
     const lost = [
       ...(enableRLS || policies.length > 0 ? ['row-level security and its policies'] : []),
+      ...columns
+        .filter(({ charSet, collation }) => charSet || collation)
+        .map((column) => `the character set and collation of column ${quoted(column.name)}`),
       ...indexes.flatMap(({ config }) =>
         (['concurrently', 'algorithm', 'lock'] as const)
           .filter((option) => config[option])

@@ -6,8 +6,8 @@ import { quoted } from '../../../runtime/core/error.js'
 import { drizzleName, drizzleSchema } from '../../../runtime/drizzle/table.js'
 import type { TableModel } from '../../model/table.js'
 import { badSchema } from '../document.js'
-import { loadModule } from '../user-module.js'
-import { type Casing, configuredCasing, drizzleExports } from './load.js'
+import { explainFailure, loadModule } from '../user-module.js'
+import { type Casing, casingFor, drizzleExports } from './load.js'
 import { type NameOf, SqlTableReader } from './sql-table.js'
 
 export async function readDrizzle(
@@ -34,19 +34,23 @@ export async function readDrizzle(
       `${quoted(path)} has no table ${quoted(options.table as string)}. It has ${names.join(', ')}.`,
     )
   }
-  const casing = options.casing ?? configuredCasing(path, sources)
+  const casing = casingFor(path, [...tables.keys()], options.casing, sources)
   const convert = casing && { snake_case: toSnakeCase, camelCase: toCamelCase }[casing]
   const nameOf: NameOf = ({ name, keyAsName }) => (keyAsName && convert ? convert(name) : name)
   const leftOut =
     others.length > 0 && options.table === undefined
       ? [`Only tables are generated. Left out: ${others.join(', ')}.`]
       : []
+  // Reading a table calls functions of the user's: its references, indexes and checks.
+  const explain = (cause: unknown): never => {
+    throw explainFailure(path, cause, sources)
+  }
 
   return Promise.all(
     chosen.map(async ([table, exportPath]): Promise<TableModel> => {
       const schema = drizzleSchema(table, (_, column) => nameOf(column))
       const dialect = schema.dialect as DialectName
-      const reader = await SqlTableReader.of(table, schema, nameOf)
+      const reader = await SqlTableReader.of(table, schema, nameOf).catch(explain)
       return {
         ...drizzleName(table),
         input: path,
@@ -56,7 +60,13 @@ export async function readDrizzle(
           path: resolve(path),
           exportPath,
           dialect,
-          sqlTable: () => reader.read(),
+          sqlTable() {
+            try {
+              return reader.read()
+            } catch (cause) {
+              return explain(cause)
+            }
+          },
         },
         warnings: [...leftOut, ...reader.warnings()],
       }
