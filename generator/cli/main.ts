@@ -88,11 +88,24 @@ program
 
 addReadingCommands(program, run)
 
+let usersProgram: [file: string, args: string[]] | undefined
+program
+  .command('run')
+  .description("run a TypeScript or JavaScript program, with its tsconfig's path aliases")
+  .argument('<file>', 'the program')
+  .argument('[arguments...]', 'what the program finds in process.argv')
+  .passThroughOptions()
+  .addHelpText('after', examples('run sim.ts', 'run sweep.ts --seeds 10'))
+  .action((file, args) => {
+    usersProgram = [file, args]
+  })
+
 try {
   await program.parseAsync()
 } catch (error) {
   if (!(error instanceof CommanderError)) throw error
   exitCode = error.exitCode === 0 ? DONE : BAD_USAGE
 }
+if (usersProgram) await (await import('./run.js')).runProgram(...usersProgram)
 // A drizzle file may have opened a connection, which would keep the process alive.
-process.exit(exitCode)
+else process.exit(exitCode)
