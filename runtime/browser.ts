@@ -7,6 +7,7 @@ import { tableSchemaOf } from './drizzle/schema.js'
 import { makeOutput as make, type Platform } from './make-output.js'
 import type { Output } from './types.js'
 
+export { nestingOf } from './nesting/flatten.js'
 export * from './public.js'
 
 function noPaths(target: unknown): undefined {

@@ -49,7 +49,7 @@ export function makeOutput(
     if (call && !set.fixed) set = columnSet(call.columns, false)
     return call
   })
-  const statics = addStatics(set, new Map(), options.statics ?? {})
+  const statics = addStatics(set, new Map(), options.statics ?? {}, schema?.nesting)
   const conditions = checkWhere(set, options.where)
   const resume = options.resume && checkResume(set, statics, options.resume)
   if (resume) checkAllResume(targets)
@@ -76,6 +76,7 @@ export function makeOutput(
   const root: RootWithTargets = {
     channel,
     append: schema?.append,
+    nesting: schema?.nesting,
     result,
     targets,
     hasResumed: !!resume,

@@ -78,8 +78,15 @@ export function withKindOf(column: Column, items: ArrayLike<unknown>): Column {
 /** Checks one value. `position` is its index in a vector. */
 export function checkedCell(column: Column, value: unknown, position?: number): Cell {
   const cell = value === undefined ? undefined : toCell(column, value)
-  if (cell instanceof Fault) throw badValue(column, cell, value, position)
-  return cell
+  if (!(cell instanceof Fault)) return cell
+  // An array is one value in a JSON column, which surprises those who meant a vector.
+  const meantVector =
+    column.kind === 'json' &&
+    position === undefined &&
+    Array.isArray(value) &&
+    value.some((item) => item !== null && !(toCell(column, item) instanceof Fault))
+  const cure = meantVector ? ' For a row from each item, wrap the array in each().' : ''
+  throw badValue(column, cell, value, position, cure)
 }
 
 function badValue(

@@ -1,6 +1,6 @@
 import { ABSENT, type Batch } from './batch.js'
 import type { ColumnSet } from './call.js'
-import type { Append } from './definition.js'
+import type { Append, Nesting } from './definition.js'
 import type { Statics } from './statics.js'
 
 /**
@@ -9,29 +9,17 @@ import type { Statics } from './statics.js'
  */
 export type SingleRow = (row: Record<string, unknown>, batch: Batch) => boolean
 
-/** Calls usually repeat their keys in order, so comparing with the last call's saves a look-up. */
-class KeyCache {
-  readonly keys: string[] = []
-  readonly positions: number[] = []
-
-  constructor(
-    private readonly set: ColumnSet,
-    private readonly statics: Statics,
-  ) {}
-
-  /** False for a key that a call may not give. */
-  learn(place: number, key: string): boolean {
-    const position = this.set.positions.get(key)
-    if (position === undefined || this.statics.has(key)) return false
-    this.keys[place] = key
-    this.positions[place] = position
-    return true
-  }
-}
-
-export function generatedRow(set: ColumnSet, statics: Statics, append: Append): SingleRow {
-  const cache = new KeyCache(set, statics)
-  const { keys } = cache
+export function generatedRow(
+  set: ColumnSet,
+  statics: Statics,
+  append: Append,
+  nesting: Nesting | undefined,
+): SingleRow {
+  const keyOf = (name: string): string => nesting?.parents.get(name) ?? name
+  const allowed = new Set(set.columns.map(({ name }) => keyOf(name)))
+  for (const name of statics.keys()) allowed.delete(keyOf(name))
+  // Calls usually repeat their keys in order, so comparing with the last call's saves a look-up.
+  const keys: string[] = []
   const fill = set.columns.map(({ name, default: value }) =>
     statics.has(name) ? statics.get(name)?.value : value,
   )
@@ -39,7 +27,10 @@ export function generatedRow(set: ColumnSet, statics: Statics, append: Append): 
     let place = 0
     let isEmpty = true
     for (const key in row) {
-      if (key !== keys[place] && !cache.learn(place, key)) return false
+      if (key !== keys[place]) {
+        if (!allowed.has(key)) return false
+        keys[place] = key
+      }
       if (isEmpty && row[key] !== undefined) isEmpty = false
       place++
     }
@@ -49,8 +40,9 @@ export function generatedRow(set: ColumnSet, statics: Statics, append: Append): 
 
 export function schemalessRow(set: ColumnSet, statics: Statics): SingleRow {
   const { columns } = set
-  const cache = new KeyCache(set, statics)
-  const { keys, positions } = cache
+  // The last call's keys in their order, and the position of each one's column.
+  const keys: string[] = []
+  const positions: number[] = []
   const kinds = columns.map((column) => (column.inferred ? column.kind : 'other'))
   const fixed = [...statics.values()].map(({ column, value }) => ({
     position: set.positions.get(column.name) ?? -1,
@@ -75,7 +67,12 @@ export function schemalessRow(set: ColumnSet, statics: Statics): SingleRow {
     for (let at = batch.length; at < tags.length; at += capacity) tags[at] = ABSENT
     let place = 0
     for (const key in row) {
-      if (key !== keys[place] && !cache.learn(place, key)) return false
+      if (key !== keys[place]) {
+        const position = set.positions.get(key)
+        if (position === undefined || statics.has(key)) return false
+        keys[place] = key
+        positions[place] = position
+      }
       if (!put(batch, positions[place++] as number, row[key])) return false
     }
     for (const { position, value } of fixed) if (!put(batch, position, value)) return false

@@ -2,7 +2,7 @@ import type { Done } from './backend.js'
 import { type ColumnSet, type NamedValues, newColumn } from './call.js'
 import type { Channel } from './channel.js'
 import type { Condition } from './condition.js'
-import type { Append } from './definition.js'
+import type { Append, Nesting } from './definition.js'
 import { OutputterError, shown } from './error.js'
 import { isRecord } from './options.js'
 import { generatedRow, type SingleRow, schemalessRow } from './single-row.js'
@@ -26,6 +26,7 @@ export function stateOf(value: unknown): SinkState | undefined {
 export interface SinkRoot {
   readonly channel: Channel
   readonly append: Append | undefined
+  readonly nesting: Nesting | undefined
   /** What `out()` returns, once the rows are flushed. */
   result(sink: SinkState): unknown
 }
@@ -66,7 +67,12 @@ export class SinkState {
       return row
     this.checkOpen()
     if (this.singleValueTest?.set !== channel.set)
-      this.singleValueTest = new SingleValueTest(conditions, channel.set, statics)
+      this.singleValueTest = new SingleValueTest(
+        conditions,
+        channel.set,
+        statics,
+        this.root.nesting,
+      )
     const verdict = this.singleValueTest.test(row as Record<string, unknown>)
     if (typeof verdict === 'boolean') return verdict ? row : DROPPED
     const values = this.valuesOf(row)
@@ -116,7 +122,9 @@ export class SinkState {
   }
 
   with(statics: unknown): SinkState {
-    return this.derive({ statics: addStatics(this.channel.set, this.settings.statics, statics) })
+    return this.derive({
+      statics: addStatics(this.channel.set, this.settings.statics, statics, this.root.nesting),
+    })
   }
 
   /** A sink on the same channel with some other settings. It ends when this one is closed. */
@@ -166,24 +174,27 @@ export class SinkState {
   /** Catches up with a channel whose columns have changed, or that another run has used. */
   private takeChannel(): void {
     const { statics, attempts } = this.settings
-    const { append } = this.root
+    const { append, nesting } = this.root
     this.channel.setAttempts(attempts)
     const { set } = this.channel
     this.set = set
-    this.singleRow = append ? generatedRow(set, statics, append) : schemalessRow(set, statics)
+    this.singleRow = append
+      ? generatedRow(set, statics, append, nesting)
+      : schemalessRow(set, statics)
   }
 
   /** The values that a call gives, in its order, and then the statics if it gives any. */
-  private valuesOf(row: unknown): NamedValues {
-    if (!isRecord(row)) {
-      const cure = Array.isArray(row) ? ' Call once a row, or give each column a vector.' : ''
+  private valuesOf(given: unknown): NamedValues {
+    if (!isRecord(given)) {
+      const cure = Array.isArray(given) ? ' Call once a row, or give each column a vector.' : ''
       throw new OutputterError(
         'BAD_ROW',
-        `A row must be an object of columns, but got ${shown(row)}.${cure}`,
+        `A row must be an object of columns, but got ${shown(given)}.${cure}`,
       )
     }
     const { set } = this.channel
     const { statics } = this.settings
+    const row = this.root.nesting?.flatten(given) ?? given
     const names = new Set<string>()
     for (const name in row) names.add(name)
     // A schema also reaches a class's getters, which no loop over keys shows.

@@ -2,9 +2,9 @@ import type { Resume } from './backend.js'
 import { type ColumnSet, checkedCell, newColumn, withKindOf } from './call.js'
 import { type Cell, fromCell } from './cell.js'
 import { type Column, portable } from './column.js'
+import type { Nesting } from './definition.js'
 import { OutputterError, quoted, shown } from './error.js'
-import type { Options } from './options.js'
-import { isRecord } from './options.js'
+import { isRecord, type Options } from './options.js'
 import { isVector, unwrap } from './vector.js'
 
 export interface Static {
@@ -30,12 +30,17 @@ function checkScalar(set: ColumnSet, name: string, given: unknown): Static {
 }
 
 /** Checks and copies more statics, and returns them after the earlier ones. */
-export function addStatics(set: ColumnSet, earlier: Statics, given: unknown): Statics {
+export function addStatics(
+  set: ColumnSet,
+  earlier: Statics,
+  given: unknown,
+  nesting: Nesting | undefined,
+): Statics {
   if (!isRecord(given)) {
     throw new OutputterError('BAD_OPTION', `Statics must be an object, but got ${shown(given)}.`)
   }
   const statics = new Map(earlier)
-  for (const [name, value] of Object.entries(given)) {
+  for (const [name, value] of Object.entries(nesting?.flatten(given) ?? given)) {
     if (value === undefined) continue
     if (statics.has(name)) throw staticRepeated(name)
     statics.set(name, checkScalar(set, name, value))

@@ -5,6 +5,7 @@ import { fromCell } from './cell.js'
 import { Fault, kindOf, toCell } from './check.js'
 import type { Column, Kind } from './column.js'
 import { type Condition, conditionsOf } from './condition.js'
+import type { Nesting } from './definition.js'
 import type { Statics } from './statics.js'
 import { unknownName } from './suggest.js'
 import { cell, each, isVector, unwrap } from './vector.js'
@@ -32,12 +33,16 @@ const STAND_INS: Partial<Record<Kind, Column>> = {}
 export class SingleValueTest {
   private readonly columns: Column[]
   private readonly fixed: unknown[]
+  /** Set if a condition is on a column that a call gives inside a nested value. */
+  private readonly nesting: Nesting | undefined
 
   constructor(
     private readonly conditions: readonly Condition[],
     readonly set: ColumnSet,
     statics: Statics,
+    nesting: Nesting | undefined,
   ) {
+    if (conditions.some(({ name }) => nesting?.parents.has(name))) this.nesting = nesting
     this.columns = conditions.map(
       ({ name }) => set.columns[set.positions.get(name) ?? -1] ?? NOT_YET_SEEN,
     )
@@ -45,7 +50,8 @@ export class SingleValueTest {
   }
 
   /** False if the call is ruled out, true if all its rows are kept, or else the conditions left open. */
-  test(row: Row): boolean | Condition[] {
+  test(given: Row): boolean | Condition[] {
+    const row = this.nesting?.flatten(given) ?? given
     const { conditions, columns, fixed } = this
     let open: Condition[] | undefined
     for (let i = 0; i < conditions.length; i++) {

@@ -22,7 +22,7 @@ interface Waiting {
 export abstract class BatchQueue {
   batch: PackedBatch
   readonly limits: TransportSettings['limits']
-  protected readonly failures = new FailureLog()
+  readonly failures = new FailureLog()
   protected readonly delivery: Delivery
   protected queue: Waiting[] = []
   protected queuedBytes = 0

@@ -16,6 +16,7 @@ export function isFatal({ error }: Failure): boolean {
 export class FailureLog {
   /** Whether `throwAny` would throw. */
   hasAny = false
+  latest: OutputterError | undefined
   /** The sink's columns. A backend reports stored values, and these turn them into the caller's. */
   columns: readonly Column[] = []
   private notYetThrown: Failure[] = []
@@ -28,6 +29,7 @@ export class FailureLog {
     }
     this.notYetThrown.push(failure)
     this.hasAny = true
+    this.latest = failure.error
   }
 
   /** Throws the new failures. With none, it throws the one that ended the sink again. */

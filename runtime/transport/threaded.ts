@@ -16,7 +16,7 @@ export class ThreadedTransport implements Transport, OpenTransport {
   batch!: PackedBatch
   readonly limits: TransportSettings['limits']
   private readonly id = sinksMade++
-  private readonly failures = new FailureLog()
+  readonly failures = new FailureLog()
   private ring!: Ring
   /** The number of the ring's batch that is being filled, and the word that holds its row count. */
   private sequence = 0

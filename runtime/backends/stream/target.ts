@@ -29,6 +29,8 @@ export const streamTarget: TargetKind = (given, options) => {
   return {
     noun: `a ${name} stream`,
     options: format.options,
+    // This is how `fs.createWriteStream` shows that it appends.
+    keepsOldRows: String((stream as { flags?: unknown }).flags).startsWith('a'),
     open: () => new StreamTransport(stream, format, styleOf(format, options)),
   }
 }
