@@ -4,6 +4,7 @@ import { basename, dirname, extname, join, resolve, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { OutputterError, printable, quoted, shown } from '../core/error.js'
 import { unless } from '../system/io.js'
+import { parseServerUrl, percentDecoded, redacted } from './server-url.js'
 import type { Address, Storage } from './storage.js'
 
 const badTarget = (message: string): OutputterError => new OutputterError('BAD_TARGET', message)
@@ -32,10 +33,7 @@ function filePath(url: string): string {
       `${quoted(url)} names a host. Write file:runs.db for a relative path, or file:///data/runs.db for an absolute one.`,
     )
   }
-  // SQLite leaves a % as it is unless two hexadecimal digits follow.
-  return /^[/\\]/.test(path)
-    ? fileURLToPath(url)
-    : path.replace(/(?:%[\da-f]{2})+/gi, decodeURIComponent)
+  return /^[/\\]/.test(path) ? fileURLToPath(url) : percentDecoded(path)
 }
 
 function urlAddress(storages: readonly Storage[], url: string, scheme: string): Address {
@@ -47,22 +45,12 @@ function urlAddress(storages: readonly Storage[], url: string, scheme: string): 
     )
   }
   // The URL is never shown, since it may hold a password.
-  if (
-    !URL.canParse(url) ||
-    /@/.test(new URL(url).pathname + new URL(url).hash) ||
-    /^[^@]*\?[^=]*@/.test(url)
-  ) {
+  if (!parseServerUrl(url)) {
     throw badTarget(
       `The ${scheme}:// URL is malformed. Percent-encode any of / ? # @ in its user or password.`,
     )
   }
   return { storage, location: url.trim(), label: redacted(url) }
-}
-
-/** A URL as messages show it: with no password, and none of the parameters that may hold one. */
-export function redacted(url: string): string {
-  const { protocol, username, host, pathname } = new URL(url)
-  return printable(`${protocol}//${username && `${username}@`}${host}${pathname}`)
 }
 
 function pathAddress(storages: readonly Storage[], path: string, format?: string): Address {

@@ -18,3 +18,8 @@ export function uniqueId(): string {
 export function sha256(data: string | Uint8Array): string {
   return crypto().createHash('sha256').update(data).digest('hex')
 }
+
+/** In hexadecimal. It is for names, and not for security. */
+export function md5(data: Uint8Array): string {
+  return crypto().createHash('md5').update(data).digest('hex')
+}

@@ -6,6 +6,8 @@ import { cellText } from '../../text/cell-text.js'
 import {
   commentedKind,
   type Dialect,
+  doubleQuoted,
+  type Field,
   hex,
   KIND_COMMENT,
   type StoredColumn,
@@ -14,6 +16,7 @@ import {
   tableSql,
 } from '../table/dialect.js'
 import { withSchemaLock } from './lock.js'
+import { OWN_KEY } from './primary-key.js'
 import { applyResumably, wasInterrupted } from './resumable.js'
 
 const TYPES = {
@@ -51,10 +54,33 @@ function storedText(value: string): string {
 export const isTable = ({ name, namespace }: TableName): string =>
   `table_schema = ${namespace ? text(namespace) : 'DATABASE()'} AND table_name = ${text(name)}`
 
+export function datetimeText(time: number): string {
+  return new Date(time).toISOString().replace('T', ' ').slice(0, -1)
+}
+
+const isTimestamp = (column: ColumnSpec, { type }: StoredColumn): boolean =>
+  column.kind === 'date' && type.startsWith('timestamp')
+
+/** A `TIMESTAMP` is shown in the session's zone, and a caller's session is not ours to set. */
+function comparable({ column, stored }: Omit<Field, 'index'>): string {
+  const name = quote(stored.name)
+  return isTimestamp(column, stored)
+    ? `(TIMESTAMP '1970-01-01 00:00:00' + INTERVAL UNIX_TIMESTAMP(${name}) SECOND)`
+    : name
+}
+
+/** Puts one statement in UTC. MariaDB acts on the first comment, and MySQL on the second. */
+const INSERT_IN_UTC =
+  "/*M! SET STATEMENT time_zone = '+00:00' FOR */ INSERT /*+ SET_VAR(time_zone = '+00:00') */"
+
+/** A key that a server's demand for one has added. MySQL calls its own `my_row_id`. */
+const isAddedKey = ([name, , , , extra]: unknown[]): boolean =>
+  [OWN_KEY, 'my_row_id'].includes(String(name)) && /invisible/i.test(String(extra))
+
 function literal(column: ColumnSpec, cell: NonNullable<Cell>): string {
   if (typeof cell === 'object') return `x'${hex(cell)}'`
   if (typeof cell === 'string' || column.members) return text(cellText(column, cell))
-  if (column.kind === 'date') return `'${cellText(column, cell).replace('T', ' ').slice(0, -1)}'`
+  if (column.kind === 'date') return `'${datetimeText(cell as number)}'`
   return String(cell)
 }
 
@@ -121,21 +147,26 @@ export const mysql: Dialect = {
     const [created] = hasLongtext
       ? yield* wait(session.query(`SHOW CREATE TABLE ${tableSql(mysql, table)}`))
       : []
-    return rows.map(([name, declared, nullable, fallback, extra, comment]) => {
-      const isJson = String(created?.[1]).includes(`CHECK (json_valid(${quote(String(name))}))`)
-      const type = isJson ? 'json' : String(declared).toLowerCase()
-      const kind: Kind | undefined = commentedKind(comment)
-      return {
-        name: String(name),
-        type,
-        ...meaning(type),
-        ...(kind && { kind, isUntyped: kind === 'unknown' }),
-        notNull: nullable === 'NO',
-        hasDefault:
-          (fallback !== null && String(fallback) !== 'NULL') ||
-          /auto_increment|generated/i.test(String(extra)),
-      }
-    })
+    return rows
+      .filter((row) => !isAddedKey(row))
+      .map(([name, declared, nullable, fallback, extra, comment]) => {
+        // The session's `sql_mode` and `sql_quote_show_create` decide how the name is quoted there.
+        const isJson = [quote(String(name)), doubleQuoted(String(name)), name].some((spelling) =>
+          String(created?.[1]).includes(`CHECK (json_valid(${spelling}))`),
+        )
+        const type = isJson ? 'json' : String(declared).toLowerCase()
+        const kind: Kind | undefined = commentedKind(comment)
+        return {
+          name: String(name),
+          type,
+          ...meaning(type),
+          ...(kind && { kind, isUntyped: kind === 'unknown' }),
+          notNull: nullable === 'NO',
+          hasDefault:
+            (fallback !== null && String(fallback) !== 'NULL') ||
+            /auto_increment|generated/i.test(String(extra)),
+        }
+      })
   },
 
   *tableFault(session, table) {
@@ -159,8 +190,12 @@ export const mysql: Dialect = {
     `ALTER TABLE ${table} MODIFY ${quote(sqlNameOf(column))} ${inferredType(column)}`,
   ],
 
+  comparable,
+  insertVerb: (fields) =>
+    fields.some(({ column, stored }) => isTimestamp(column, stored)) ? INSERT_IN_UTC : 'INSERT',
+
   equals({ column, stored }, value) {
-    const name = quote(stored.name)
+    const name = comparable({ column, stored })
     if (stored.type === 'json')
       return `JSON_CONTAINS(${name}, ${value}) AND JSON_CONTAINS(${value}, ${name})`
     // The usual collations ignore case, accents and trailing spaces.
@@ -179,7 +214,7 @@ export const mysql: Dialect = {
         : `HEX(${mysql.select(stored, column)}) = ${bind(hex(cell as string).toUpperCase())}`
     }
     if (kind === 'date') {
-      const time = literal(column, cell).slice(1, -1)
+      const time = datetimeText(cell as number)
       if (!type.startsWith('datetime') || !/^[1-8]/.test(time)) return undefined
       return `${name} BETWEEN CAST(${bind(time)} AS datetime(6)) AND CAST(${bind(`${time}999`)} AS datetime(6))`
     }
@@ -191,10 +226,10 @@ export const mysql: Dialect = {
       : undefined
   },
 
-  select: ({ name, kind }) =>
-    kind === 'binary'
-      ? `HEX(${quote(name)})`
-      : `CAST(${quote(name)} AS CHAR CHARACTER SET utf8mb4)`,
+  select: (stored, column) =>
+    stored.kind === 'binary'
+      ? `HEX(${quote(stored.name)})`
+      : `CAST(${comparable({ column, stored })} AS CHAR CHARACTER SET utf8mb4)`,
 
   parse({ kind }, _, value) {
     return kind === 'binary' ? Buffer.from(String(value), 'hex') : String(value)

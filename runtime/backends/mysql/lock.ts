@@ -1,15 +1,23 @@
 import { OutputterError } from '../../core/error.js'
+import { md5 } from '../../system/crypto.js'
 import { type Steps, wait } from '../../system/steps.js'
 import type { Session } from '../table/connection.js'
+import { withOwnKeys } from './primary-key.js'
 
-const LOCK_NAME = "CONCAT('outputter-gen ', MD5(COALESCE(DATABASE(), '')))"
 const WAIT_SECONDS = 3600
+
+/** Every release must use this name, since they may run side by side. MySQL 9.6 has no `MD5()` to make it with. */
+function* lockName(session: Session): Steps<string> {
+  const [row] = yield* wait(session.query('SELECT HEX(DATABASE())'))
+  return `'outputter-gen ${md5(Buffer.from(String(row?.[0] ?? ''), 'hex'))}'`
+}
 
 export function* withSchemaLock<T>(
   session: Session,
   work: (session: Session) => Steps<T>,
 ): Steps<T> {
-  const [row] = yield* wait(session.query(`SELECT GET_LOCK(${LOCK_NAME}, ${WAIT_SECONDS})`))
+  const name = yield* lockName(session)
+  const [row] = yield* wait(session.query(`SELECT GET_LOCK(${name}, ${WAIT_SECONDS})`))
   if (Number(row?.[0]) !== 1)
     throw new OutputterError(
       'LOCKED',
@@ -18,8 +26,8 @@ export function* withSchemaLock<T>(
   try {
     // From here on each statement commits, so that whoever gets the lock next sees its work.
     if (!session.isCallersTransaction && !session.isShared) yield* wait(session.query('COMMIT'))
-    return yield* work(session)
+    return yield* work(withOwnKeys(session))
   } finally {
-    yield* wait(session.query(`SELECT RELEASE_LOCK(${LOCK_NAME})`))
+    yield* wait(session.query(`SELECT RELEASE_LOCK(${name})`))
   }
 }

@@ -7,5 +7,7 @@ export const mysqlStorage = tableStorage({
   dialect: mysql,
   schemes: ['mysql'],
   isAsync: true,
-  connect: (url) => new ServerConnection(mysqlDriver(), url),
+  // A commit costs round trips and a sync, which a larger batch spreads over more rows.
+  batchCells: 160_000,
+  connect: (url) => new ServerConnection(mysqlDriver(url), url),
 })

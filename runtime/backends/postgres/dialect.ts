@@ -146,7 +146,7 @@ export const postgres: Dialect = {
   }),
 
   retype: (table, column) => [
-    `ALTER TABLE ${table} ALTER COLUMN ${doubleQuoted(sqlNameOf(column))} TYPE ${typeOf(column)} USING NULL`,
+    `ALTER TABLE ${table} ALTER COLUMN ${doubleQuoted(sqlNameOf(column))} TYPE ${typeOf(column)} USING ${doubleQuoted(sqlNameOf(column))}::text::${typeOf(column)}`,
     comment(table, column),
   ],
 
@@ -183,6 +183,9 @@ export const postgres: Dialect = {
     // A cast would add /32 to an address, and take the padding off text.
     if (/^(?:inet|character\(\d+\))$/.test(type))
       return `CASE WHEN ${column} IS NOT NULL THEN concat(${column}) END`
+    // A server can be set to round doubles in text, and a caller's session is not ours to set.
+    if (type === 'double precision' && kind === 'number')
+      return `encode(float8send(${column}), 'hex')`
     if (type === 'bytea') return `encode(${column}, 'hex')`
     return kind === 'date' && /^(?:timestamp|date)/.test(type)
       ? `${milliseconds(column)}::text`
@@ -190,12 +193,14 @@ export const postgres: Dialect = {
   },
 
   parse({ type }, { kind }, value) {
+    if (type === 'double precision' && kind === 'number')
+      return Buffer.from(value as string, 'hex').readDoubleBE()
     if (type === 'bytea') return Buffer.from(value as string, 'hex')
     return kind === 'date' && /^(?:timestamp|date)/.test(type) ? Number(value) : (value as string)
   },
 
-  /** Data exceptions, broken constraints, a row that is too big, and an exception from a trigger. */
-  isRowError: (error) => /^(?:2[23]|44|54000|P0001)/.test(codeOf(error) ?? ''),
+  /** Data exceptions, broken constraints, a row that is too big, a value for a generated column, and an exception from a trigger. */
+  isRowError: (error) => /^(?:2[23]|44|54000|428C9|P0001)/.test(codeOf(error) ?? ''),
   lacksParent: (error) => codeOf(error) === '23503',
   withSchemaLock,
   *applyMigration(session, _, { statements }) {

@@ -1,3 +1,4 @@
+import { noticesOf } from '../table/notices.js'
 import { ServerConnection } from '../table/server-connection.js'
 import { tableStorage } from '../table/storage.js'
 import { postgres } from './dialect.js'
@@ -9,5 +10,6 @@ export const postgresStorage = tableStorage({
   isAsync: true,
   // A commit costs a round trip and a sync, which a larger batch spreads over more rows.
   batchCells: 160_000,
-  connect: (url) => new ServerConnection(postgresDriver(), url),
+  connect: (url, access, notices = noticesOf(url)) =>
+    new ServerConnection(postgresDriver(url, access, notices), url),
 })

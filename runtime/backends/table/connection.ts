@@ -8,7 +8,10 @@ export interface Session {
   readonly dialect: Dialect
   /** The session is inside a transaction that is the caller's to end. */
   readonly isCallersTransaction?: boolean
-  /** The caller's statements may come between ours, so the session neither begins nor commits. */
+  /**
+   * The caller's statements may come between ours, so the session neither begins nor commits.
+   * On such a session PostgreSQL may run exclusive work more than once: see `postgres/lock.ts`.
+   */
   readonly isShared?: boolean
   /** Runs one statement. Rows come as arrays, so no two result columns may share a name. */
   query(sql: string): Maybe<unknown[][]>

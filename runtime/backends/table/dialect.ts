@@ -72,6 +72,10 @@ export interface Dialect {
   inferredType(table: string, column: ColumnSpec): { type: string; after: string[] }
   /** Gives a kind to a column that has held only nulls. */
   retype(table: string, column: ColumnSpec): string[]
+  /** What stands for a stored column beside a literal, if not just its name. */
+  comparable?(field: Omit<Field, 'index'>): string
+  /** What starts an insert of these fields, if not just `INSERT`. */
+  insertVerb?(fields: readonly Field[]): string
   /** The condition that a stored column equals a literal exactly. */
   equals(field: Omit<Field, 'index'>, literal: string): string
   /**

@@ -1,7 +1,7 @@
 import { OutputterError } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { driverCalls } from '../../system/driver-calls.js'
-import { load } from '../../system/io.js'
+import { load, warn } from '../../system/io.js'
 import { drive, type Steps } from '../../system/steps.js'
 import type { Connection, Insertion, Session, Tally } from './connection.js'
 import type { Dialect } from './dialect.js'
@@ -9,6 +9,8 @@ import { insertSql } from './insert-sql.js'
 
 /** Under every server's default packet size. */
 const INSERT_SIZE = 256 * 1024
+/** How long a statement may take before the user is told. */
+const QUIET_SECONDS = 10
 
 /** The part of a drizzle database or transaction that is used here. */
 export interface DrizzleDatabase {
@@ -121,6 +123,14 @@ export class DrizzleConnection implements Connection {
         'The table must be created or changed, which in MySQL would commit your open transaction. Open a sink outside the transaction first.',
       )
     }
+    // Counting ticks leaves out the time in which the caller's own code kept the answer from us.
+    let seconds = 0
+    const timer = setInterval(() => {
+      if (++seconds === QUIET_SECONDS)
+        warn(
+          `Still waiting for the ${dialect.limits.target} connection. Another session may hold a lock that this one needs.`,
+        )
+    }, 1000).unref()
     try {
       const query = this.raw(sql)
       if (database.execute) return rowsOf(await database.execute(query), dialect)
@@ -131,6 +141,8 @@ export class DrizzleConnection implements Connection {
       // Drizzle's wrapper hides the driver's code, and repeats the whole statement.
       const { query, cause } = error as { query?: string; cause?: object }
       throw query !== undefined && cause ? Object.assign(cause, { sql: undefined }) : error
+    } finally {
+      clearInterval(timer)
     }
   }
 

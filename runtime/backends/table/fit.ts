@@ -49,7 +49,10 @@ export function* fitTable(
           yield* describeTable(session, plan),
           columns,
         )
-        for (const sql of statements) yield* wait(session.query(sql))
+        // With no transaction to hold them together, they go as one where the engine allows.
+        const asOne = session.isShared && dialect.hasTransactionalDdl && statements.length > 1
+        for (const sql of asOne ? [statements.join(';\n')] : statements)
+          yield* wait(session.query(sql))
         return yield* describeTable(session, plan)
       }),
     )

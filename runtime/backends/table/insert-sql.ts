@@ -57,7 +57,7 @@ export function insertSql(
   const choices = fields.map(({ column, stored }) =>
     column.members?.map((_, i) => dialect.literal(column, i, stored.type)),
   )
-  let sql = `INSERT INTO ${insertion.table} ${columnList(dialect, fields)} VALUES `
+  let sql = `${dialect.insertVerb?.(fields) ?? 'INSERT'} INTO ${insertion.table} ${columnList(dialect, fields)} VALUES `
   let row = from
   for (; row < to; row++) {
     let values = row === from ? '(' : ',('

@@ -1,52 +1,29 @@
-import type { Socket } from 'node:net'
 import { setTimeout as pause } from 'node:timers/promises'
 import { OutputterError, printable } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { uniqueId } from '../../system/crypto.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
-import { redacted } from '../address.js'
+import { redacted } from '../server-url.js'
 import type { Connection, Insertion, Parameter, Session, Tally } from './connection.js'
 import type { Dialect } from './dialect.js'
+import { CONNECT_MS, type Driver, type Link, RECEIPTS } from './link.js'
+import { SilenceWatch, silent } from './silence.js'
 
-export const CONNECT_MS = 10_000
-/** How long to keep trying after a connection is lost. */
+/** How long to keep trying while the server is away. Waiting for a lock does not count. */
 const RETRY_MS = 60_000
+/** How long to keep trying before the user is told. */
+const QUIET_MS = 10_000
 const LONGEST_PAUSE_MS = 2000
-/** A batch that gets no answer for this long is tried again on a new connection. */
-const SILENCE_MS = 60_000
-
-/** A row for each open sink, with the number of its last batch, committed together with that batch. */
-const RECEIPTS = '__outputter_receipts'
-
-/** One live connection to a server. */
-export interface Link extends Session {
-  readonly socket: Socket
-  query(sql: string): Promise<unknown[][]>
-  /** Inside a transaction. */
-  insert(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<void>
-  each(
-    sql: string,
-    visit: (row: unknown[]) => void,
-    parameters: readonly Parameter[],
-  ): Promise<void>
-  end(): Promise<void>
-}
-
-export interface Driver {
-  readonly dialect: Dialect
-  connect(url: string): Promise<Link>
-  /** Whether the same work may succeed on a new connection. */
-  isTransient(error: unknown): boolean
-  /** Follows an insert of a receipt whose key exists, to set `batch` to an expression. */
-  onReceiptConflict(value: string): string
-}
 
 /** A connection of our own to PostgreSQL or MySQL. It reconnects, and stores each batch exactly once. */
 export class ServerConnection implements Connection {
   readonly dialect: Dialect
   readonly takesParameters = true
   private link: Link | undefined
+  /** A link that broke, whose session may live on in the server. */
+  private lost: Link | undefined
   private hasConnected = false
+  private readonly label: string
   private readonly writer = uniqueId()
   private batches = 0
   /** False for a user who may not create or write the receipts table. */
@@ -54,9 +31,10 @@ export class ServerConnection implements Connection {
 
   constructor(
     private readonly driver: Driver,
-    private readonly url: string,
+    url: string,
   ) {
     this.dialect = driver.dialect
+    this.label = redacted(url)
   }
 
   /** Only for statements that are safe to repeat. */
@@ -69,13 +47,21 @@ export class ServerConnection implements Connection {
     visit: (row: unknown[]) => void,
     parameters: readonly Parameter[] = [],
   ): Promise<void> {
-    return this.once((link) => link.each(sql, visit, parameters))
+    return this.once(new SilenceWatch(this.driver, this.label), (link) =>
+      link.each(sql, visit, parameters),
+    )
   }
 
   exclusive<T>(work: (session: Session) => Steps<T>): Promise<T> {
-    return this.retrying((link) =>
-      transaction(link, async () => drive(this.dialect.withSchemaLock(link, work))),
-    )
+    return this.retrying((link) => {
+      const prepared = function* (session: Session): Steps<T> {
+        yield* wait(link.beforeChanges?.())
+        return yield* work(session)
+      }
+      return transaction(link, undefined, async () =>
+        drive(this.dialect.withSchemaLock(link, prepared)),
+      )
+    })
   }
 
   async insert(
@@ -88,22 +74,25 @@ export class ServerConnection implements Connection {
     this.hasReceipts ??= await this.openReceipts()
     const number = ++this.batches
     let mayBeStored = false
-    await this.retrying(async (link) => {
+    const store = async (link: Link): Promise<void> => {
       if (mayBeStored && !this.hasReceipts) {
         throw new OutputterError(
           'WRITE_FAILED',
           `The connection was lost during a commit, so these rows may or may not be stored. With the right to create table ${RECEIPTS}, a sink can tell.`,
         )
       }
-      link.socket.setTimeout(SILENCE_MS)
-      await transaction(link, async () => {
-        if (mayBeStored && (await this.lastStored(link)) >= number) return
-        if (this.hasReceipts) await link.query(this.receipt(number, String(number)))
+      const receipt = this.hasReceipts ? this.receipt(number, String(number)) : undefined
+      await transaction(link, mayBeStored ? undefined : receipt, async () => {
+        if (mayBeStored && receipt) {
+          if ((await this.lastStored(link)) >= number) return
+          await link.query(receipt)
+        }
         if (tally) await drive(tally(link, to - from))
         await link.insert(insertion, batch, from, to)
         mayBeStored = true
       })
-    })
+    }
+    await this.retrying(store, true)
     return to - from
   }
 
@@ -111,7 +100,7 @@ export class ServerConnection implements Connection {
     const { link } = this
     this.link = undefined
     if (!link || link.socket.destroyed) return
-    link.socket.ref().setTimeout(CONNECT_MS)
+    link.socket.ref().setTimeout(CONNECT_MS, () => link.socket.destroy(silent()))
     // Every row is stored by now, and a receipt that stays behind does no harm.
     const forget = `DELETE FROM ${RECEIPTS} WHERE writer = '${this.writer}'`
     if (this.hasReceipts) await link.query(forget).catch(() => {})
@@ -145,58 +134,84 @@ export class ServerConnection implements Connection {
     }
   }
 
-  private async retrying<T>(work: (link: Link) => Promise<T>): Promise<T> {
+  /** A statement that was cancelled is tried again only if it `isBrief`, and so was merely held up. */
+  private async retrying<T>(work: (link: Link) => Promise<T>, isBrief = false): Promise<T> {
+    const watch = new SilenceWatch(this.driver, this.label)
+    const started = Date.now()
     let deadline: number | undefined
     for (let waitMs = 25; ; waitMs = Math.min(2 * waitMs, LONGEST_PAUSE_MS)) {
       try {
-        return await this.once(work)
+        return await this.once(watch, work)
       } catch (error) {
         const reason = error instanceof OutputterError ? error.cause : error
-        if (!this.hasConnected || !reason || !this.driver.isTransient(reason)) throw error
-        this.link?.socket.destroy()
-        deadline ??= Date.now() + RETRY_MS
-        if (Date.now() > deadline)
+        let setback = this.hasConnected && reason ? this.driver.setbackOf(reason) : undefined
+        if (setback === 'cancelled' && watch.sawLock) setback = 'lock'
+        if (!setback || (setback === 'cancelled' && !isBrief)) throw error
+        // After a failover, only a new connection finds the new primary.
+        if (setback === 'network' || setback === 'unavailable') this.link?.socket.destroy()
+        deadline = setback === 'lock' ? undefined : (deadline ?? Date.now() + RETRY_MS)
+        if (deadline && Date.now() > deadline)
           throw this.failure(`Gave up after ${RETRY_MS / 1000} seconds on`, reason)
+        if (Date.now() - started > QUIET_MS) {
+          if (setback === 'lock') watch.explain({ doing: 'lock' })
+          else watch.say(this.failure('Still trying to reach', reason).message)
+        }
         await pause(waitMs * (0.5 + Math.random() / 2))
       }
     }
   }
 
   /** The socket holds the process open only while it is at work. */
-  private async once<T>(work: (link: Link) => Promise<T>): Promise<T> {
-    if (!this.link || this.link.socket.destroyed) {
-      const link = await this.driver.connect(this.url).catch((cause) => {
-        throw cause instanceof OutputterError ? cause : this.failure('Cannot connect to', cause)
-      })
-      link.socket.on('timeout', () =>
-        link.socket.destroy(
-          Object.assign(new Error('the server is silent'), { code: 'ETIMEDOUT' }),
-        ),
-      )
-      this.link = link
-      this.hasConnected = true
-    }
-    const socket = this.link.socket.ref()
+  private async once<T>(watch: SilenceWatch, work: (link: Link) => Promise<T>): Promise<T> {
+    watch.sawLock = false
+    const link = this.link && !this.link.socket.destroyed ? this.link : await this.connect(watch)
+    link.socket.ref()
     try {
-      return await work(this.link)
+      return await watch.during(link, () => work(link))
     } finally {
-      socket.setTimeout(0).unref()
+      link.socket.unref()
     }
+  }
+
+  private async connect(watch: SilenceWatch): Promise<Link> {
+    this.lost ??= this.link
+    this.link = undefined
+    let link: Link | undefined
+    try {
+      const fresh = await this.driver.connect()
+      link = fresh
+      await watch.during(fresh, async () => {
+        await fresh.prepare()
+        // If we may not end the session, the retry waits for its locks, and says so.
+        await this.lost?.evict(fresh).catch(() => {})
+      })
+    } catch (cause) {
+      link?.socket.destroy()
+      throw cause instanceof OutputterError ? cause : this.failure('Cannot connect to', cause)
+    }
+    if (!link.socket.destroyed) this.lost = undefined
+    this.link = link
+    this.hasConnected = true
+    return link
   }
 
   private failure(what: string, cause: unknown): OutputterError {
     const { message, code } = cause as Error & { code?: string }
     return new OutputterError(
       'CONNECTION_FAILED',
-      `${what} ${redacted(this.url)}: ${printable(message || String(code))}`,
+      `${what} ${this.label}: ${printable(message || String(code))}`,
       { cause },
     )
   }
 }
 
-async function transaction<T>(link: Link, work: () => Promise<T>): Promise<T> {
-  await link.query('BEGIN')
+async function transaction<T>(
+  link: Link,
+  first: string | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
   try {
+    await link.begin(first)
     const result = await work()
     await link.query('COMMIT')
     return result
@@ -205,6 +220,3 @@ async function transaction<T>(link: Link, work: () => Promise<T>): Promise<T> {
     throw error
   }
 }
-
-export const NETWORK_ERRORS =
-  /^(?:ECONN(?:RESET|REFUSED|ABORTED)|EPIPE|ETIMEDOUT|E(?:HOST|NET)UNREACH|EAI_AGAIN|ENOTFOUND|ENOENT)$/

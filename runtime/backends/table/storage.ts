@@ -2,6 +2,7 @@ import type { Description, Storage } from '../storage.js'
 import type { Connection } from './connection.js'
 import type { Dialect } from './dialect.js'
 import { Neighbour } from './neighbours.js'
+import { type Notices, noticesOf } from './notices.js'
 import { TableBackend } from './table-backend.js'
 import { TABLE_OPTIONS, type TablePlan, tableNameOf, tablePlan } from './table-plan.js'
 import { TableSource } from './table-source.js'
@@ -12,10 +13,11 @@ export interface Engine
     Pick<Description, 'isAsync' | 'batchCells'> {
   readonly dialect: Dialect
   /** Opens a connection of our own to a path or URL. */
-  connect(location: string, access: 'read' | 'write'): Connection
+  connect(location: string, access: 'read' | 'write', notices?: Notices): Connection
 }
 
-export type TableStorage = Engine & Storage<TablePlan & { readonly location: string }>
+export type TableStorage = Engine &
+  Storage<TablePlan & { readonly location: string; readonly notices?: Notices }>
 
 /** Tables in one engine's databases, named by a path or URL. */
 export function tableStorage(engine: Engine): TableStorage {
@@ -30,10 +32,14 @@ export function tableStorage(engine: Engine): TableStorage {
       limits: dialect.limits,
       ...transport,
     }),
-    plan: ({ location }, setup) => ({ ...tablePlan(dialect.name, setup, true), location }),
+    plan: ({ location }, setup) => ({
+      ...tablePlan(dialect.name, setup, true),
+      location,
+      ...(schemes && { notices: noticesOf(location) }),
+    }),
     makeBackend: (plan, flushSink) =>
       new TableBackend(
-        () => connect(plan.location, 'write'),
+        () => connect(plan.location, 'write', plan.notices),
         plan,
         new Neighbour(plan.location, flushSink),
       ),

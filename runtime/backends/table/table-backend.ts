@@ -81,7 +81,7 @@ export class TableBackend implements Backend {
       )
     }
     const conditions = [
-      `${dialect.quote(stored.name)} >= ${dialect.literal(column, from as number, 'numeric')}`,
+      `${dialect.comparable?.({ column, stored }) ?? dialect.quote(stored.name)} >= ${dialect.literal(column, from as number, 'numeric')}`,
     ]
     for (const { column: fixed, value } of statics) {
       const match = matchColumn(dialect, table, fixed)
