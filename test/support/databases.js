@@ -15,7 +15,7 @@ export const hasEngine = (engine) => !(engine in SERVERS) || Boolean(SERVERS[eng
 /** `test`, or `test.skip` if the engine is a server that is not at hand. */
 export const on = (test, engine) => (hasEngine(engine) ? test : test.skip)
 
-async function connect(engine, url) {
+export async function connect(engine, url) {
   if (engine === 'mysql') {
     const client = await mysql.createConnection({ uri: url, multipleStatements: true })
     return { client, query: async (sql) => (await client.query(sql))[0], end: () => client.end() }
@@ -28,7 +28,7 @@ async function connect(engine, url) {
 let pglite
 
 /** An empty database: its `url` if it has one, a `client`, `query(sql)` for rows as objects, and `drop()`. */
-export async function emptyDatabase(engine) {
+export async function emptyDatabase(engine, server = SERVERS[engine]) {
   if (engine === 'sqlite') {
     const url = scratchFile('test.db')
     const client = new Database(url)
@@ -48,9 +48,9 @@ export async function emptyDatabase(engine) {
     return { client: pglite, query, drop() {} }
   }
   const name = `outputter_test_${randomUUID().replaceAll('-', '')}`
-  const admin = await connect(engine, SERVERS[engine])
+  const admin = await connect(engine, server)
   await admin.query(`CREATE DATABASE ${name}`)
-  const url = Object.assign(new URL(SERVERS[engine]), { pathname: `/${name}` }).href
+  const url = Object.assign(new URL(server), { pathname: `/${name}` }).href
   const { client, query, end } = await connect(engine, url)
   const drop = async () => {
     await end()
@@ -60,8 +60,8 @@ export async function emptyDatabase(engine) {
   return { url, client, query, drop }
 }
 
-export async function withDatabase(engine, use) {
-  const database = await emptyDatabase(engine)
+export async function withDatabase(engine, use, server = undefined) {
+  const database = await emptyDatabase(engine, server)
   try {
     return await use(database)
   } finally {
