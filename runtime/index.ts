@@ -17,4 +17,4 @@ export const makeOutput: MakeOutput<NoSchema> = (target?: unknown, options?: unk
 
 /** Reads what a path or URL holds into a frame. */
 export const readOutput: ReadOutput<Record<string, unknown>> = (source, options) =>
-  read(undefined, source, options)
+  read(undefined, source, options) as never

@@ -13,7 +13,7 @@ export type {
   InputOf,
   MakeOutput,
   ReadOutput,
-  Sink as SinkOf,
+  SinkOf,
   StaticsOf,
   Stored,
   Unchecked,

@@ -4,6 +4,7 @@ import type { Frame } from './backends/frame/frame.js'
 import type { Options, ReadOptions } from './core/options.js'
 import type { Tee } from './core/tee.js'
 import type { Each, One } from './core/vector.js'
+import type { ExactRow, ExtraKeys, Inferring, IsOpen, NoSuchColumn, Refusing } from './exact.js'
 
 type NumberArray =
   | Float64Array
@@ -20,14 +21,16 @@ type TypedArrayOf<T> =
   | (number extends T ? NumberArray : never)
   | (bigint extends T ? BigInt64Array | BigUint64Array : never)
 
+// The compiler prints the names of the next two types in its errors.
+
 /** What a call may give a column: one value, or a vector of them. */
-type Values<T> = Whole<T> | readonly (T | undefined)[] | TypedArrayOf<T>
+type OneOrMany<T> = OneOrEach<T> | readonly (T | undefined)[] | TypedArrayOf<T>
 
 /** What a call may give a column in which an array is one value. */
-type Whole<T> = T | undefined | One<T> | Each<T | undefined>
+type OneOrEach<T> = T | undefined | One<T> | Each<T | undefined>
 
 /** A date takes ISO text too, and a 64-bit integer a number. */
-type Loosened<T> = T | (T extends Date ? string : T extends bigint ? number : never)
+type Loosened<T> = T extends Date ? T | string : T extends bigint ? T | number : T
 
 /** A schema's row as it is read back: every column is there, and null where it is missing. */
 export type Stored<Row, Filled extends keyof Row = never> = {
@@ -41,8 +44,8 @@ export type Stored<Row, Filled extends keyof Row = never> = {
 /** What `out` takes. In the columns named by `Single`, an array is one value. */
 export type InputOf<Row, Single extends keyof Row = never> = {
   [Name in keyof Row]?: Name extends Single
-    ? Whole<Stored<Row>[Name]>
-    : Values<Loosened<Stored<Row>[Name]>>
+    ? OneOrEach<Stored<Row>[Name]>
+    : OneOrMany<Loosened<Stored<Row>[Name]>>
 }
 
 export type StaticsOf<Row, Single extends keyof Row = never> = {
@@ -65,6 +68,48 @@ export interface Sink<Input = AnyRow> {
   readonly [accepts]?: (row: Input) => void
 }
 
+/** A generated module's `Sink`. It also refuses a misspelt key in a variable or a spread. */
+export interface SinkOf<Input> {
+  <Given extends Input = Input>(row: ExactRow<Given, Input>): void
+  /** Never set. It keeps a sink of another schema from passing for this one. */
+  readonly [accepts]?: (row: Input) => void
+}
+
+/**
+ * A value that a column must equal, or a test of its values. A test is not called for null. With no
+ * schema, the value that it gets fits any type that you give the parameter.
+ */
+type Condition<T> = unknown extends T
+  ? ((value: never) => boolean) | NonNullable<unknown> | null | undefined
+  : ((value: NonNullable<T>) => boolean) | Loosened<T> | One<T> | undefined
+
+/** Picks the rows that pass the condition of every column named. */
+type Where<Row> = { readonly [Name in keyof Row]?: Condition<Row[Name]> }
+
+/** The option `where`. Names that are known only as `string` are left to the run-time check. */
+interface Filtering<Row, Tested extends PropertyKey> {
+  /** Keeps the rows in which each named column equals the value, or passes the function. */
+  where?:
+    | Inferring<
+        Tested,
+        Refusing<ExtraKeys<Tested, Row>, Where<string extends Tested ? AnyRow : Row>>
+      >
+    | undefined
+}
+
+/** The options that pick what is read. */
+interface Picking<Row, Names extends string, Tested extends PropertyKey>
+  extends Filtering<Row, Tested> {
+  /** The columns to read, in this order. By default, all of them. */
+  columns?: readonly (string extends Names ? Names : keyof Row & string)[] | undefined
+}
+
+type Picked<Row, Names extends string> = string extends Names
+  ? Row
+  : [Names] extends [never]
+    ? Row
+    : { [Name in Names & keyof Row]: Row[Name] }
+
 /** What `out()` returns for a target that is not a frame. */
 export interface Handle {
   /** The rows accepted so far by this sink, and by those made from it with `with`. */
@@ -74,6 +119,10 @@ export interface Handle {
 export interface ReadableHandle<Row = AnyRow> extends Handle {
   /** Reads everything that the target holds, also what other sinks stored there. */
   collect(): Promise<Frame<Row>>
+  /** Reads only some of its columns, or some of its rows. */
+  collect<Names extends string = never, Tested extends PropertyKey = never>(
+    options?: Picking<Row, Names, Tested>,
+  ): Promise<Frame<Picked<Row, Names>>>
 }
 
 /** The three views of one schema: a call's input, a set of statics, and a row read back. */
@@ -85,22 +134,47 @@ export interface RowTypes {
 
 export interface NoSchema {
   input: object
-  statics: AnyRow
+  statics: object
   stored: AnyRow
 }
 
-/** Names a static's column in the compiler's error when a call passes it again. */
-type StaticColumns<Fixed extends PropertyKey> = string extends Fixed
-  ? unknown
-  : { readonly [Name in Fixed]?: never }
+/** What a static's column takes in a call: nothing. Its name is the compiler's message. */
+interface AlreadyAStatic<Name> extends One<never> {
+  readonly 'cannot be given again': Name
+}
 
-type Without<Input, Fixed extends PropertyKey> = [Fixed] extends [never]
-  ? Input
-  : (object extends Input ? ([keyof Input] extends [never] ? AnyRow : Input) : Input) &
-      StaticColumns<Fixed>
+/** `Allowed`, with the columns named by `Fixed` closed to any value. */
+export type Without<Allowed, Fixed extends PropertyKey> = [Fixed] extends [never]
+  ? Allowed
+  : IsOpen<Allowed> extends true
+    ? (AnyRow | object) & { readonly [Name in Fixed]?: Closed<Name, Fixed, unknown> }
+    : {
+        [Name in keyof Allowed]: Name extends Fixed
+          ? Closed<Name, Fixed, Allowed[Name]>
+          : Allowed[Name]
+      }
+
+/** Statics whose names are known only as `string` close no column. */
+type Closed<Name, Fixed, Open> = string extends Fixed ? Open : AlreadyAStatic<Name>
 
 /** Refuses keys that the schema lacks, which a generic parameter would otherwise let through. */
-type Exact<Given, Allowed> = Given & { [Name in Exclude<keyof Given, keyof Allowed>]: never }
+type Exact<Given, Allowed> = Given & {
+  [Name in ExtraKeys<keyof Given, Allowed> & keyof Given]: NoSuchColumn<Name>
+}
+
+/**
+ * What `ReturnType<typeof makeOutput>` has for its result and its statics, since it stands for the
+ * sinks of every target and any statics. Nothing narrower lets them all be assigned to it.
+ */
+// biome-ignore lint/suspicious/noExplicitAny: see above
+type Undecided = any
+
+/** The columns that statics of this type are known to fix. */
+type FixedBy<Statics, All> = [keyof Statics] extends [never]
+  ? never
+  : [keyof All, All] extends [keyof Statics, Statics]
+    ? Undecided
+    : keyof Statics
 
 /** A sink with its controls. `Fixed` names its statics, and `Result` is what `out()` returns. */
 export interface Output<
@@ -112,12 +186,16 @@ export interface Output<
   /** Flushes, and returns the frame or a handle. The sink stays usable. */
   (): Result
   /** Adds a row, or with vectors several. A call is whole or nothing. */
-  (row: Without<Types['input'], Fixed>): void
+  <Given extends Without<Types['input'], Fixed> = Without<Types['input'], Fixed>>(
+    row: IsOpen<Types['input']> extends true
+      ? Without<Types['input'], Fixed>
+      : ExactRow<Given, Without<Types['input'], Fixed>>,
+  ): void
   readonly [accepts]?: (row: Types['input']) => void
   /** A sink on the same target with more statics. Closing it leaves this one open. */
   with<Statics extends Without<Types['statics'], Fixed>>(
     statics: Exact<Statics, Types['statics']>,
-  ): Output<Types, Result, Fixed | keyof Statics>
+  ): Output<Types, Result, Fixed | FixedBy<Statics, Types['statics']>>
   /** Stores every accepted row. It returns a promise only for an asynchronous target. */
   flush(): void | Promise<void>
   /** Flushes and releases the target. A caller's stream or connection stays open. */
@@ -130,21 +208,19 @@ export interface WritableTarget {
   end(): unknown
 }
 
-/** A drizzle or better-sqlite3 database, by its shape. */
+/** A drizzle database, or one of better-sqlite3, `node:sqlite` or `bun:sqlite`, by its shape. */
 export type DatabaseTarget =
   | { select: unknown; insert: unknown; transaction: unknown }
   | { prepare: unknown; pragma: unknown; transaction: unknown }
+  | { prepare: unknown; exec: unknown; close: unknown }
 
-type FrameTarget = null | undefined | Frame<object> | readonly object[]
+type PathOrUrl = string | { readonly href: string; readonly protocol: string }
+
+type FrameTarget =
+  null | undefined | Pick<Frame, 'rowCount' | 'columnNames' | 'toCSV'> | readonly object[]
 
 export type Target<Row = AnyRow> =
-  | FrameTarget
-  | string
-  | { readonly href: string; readonly protocol: string }
-  | WritableTarget
-  | DatabaseTarget
-  | ((row: Row) => void)
-  | Tee
+  FrameTarget | PathOrUrl | WritableTarget | DatabaseTarget | ((row: Row) => void) | Tee
 
 /** What `out()` returns for a target. */
 export type ResultOf<T, Row> =
@@ -160,13 +236,25 @@ export type ResultOf<T, Row> =
 
 export interface MakeOutput<Types extends RowTypes> {
   (): Output<Types, Frame<Types['stored']>>
-  <T extends Target<Types['stored']>, Statics extends Types['statics'] = Record<never, never>>(
+  <
+    T extends Target<Types['stored']>,
+    Statics extends Types['statics'] = Record<never, never>,
+    Tested extends PropertyKey = never,
+  >(
     target: T,
-    options?: Options<Exact<Statics, Types['statics']>, keyof Types['stored'] & string>,
-  ): Output<Types, ResultOf<T, Types['stored']>, keyof Statics>
+    options?: Omit<
+      Options<Exact<Statics, Types['statics']>, keyof Types['stored'] & string>,
+      'where'
+    > &
+      Filtering<Types['stored'], Tested>,
+  ): Output<
+    Types,
+    Target<Types['stored']> extends T ? Undecided : ResultOf<T, Types['stored']>,
+    FixedBy<Statics, Types['statics']>
+  >
 }
 
-export type ReadOutput<Row> = (
-  source: string | { readonly href: string; readonly protocol: string },
-  options?: ReadOptions,
-) => Promise<Frame<Row>>
+export type ReadOutput<Row> = <Names extends string = never, Tested extends PropertyKey = never>(
+  source: PathOrUrl,
+  options?: Omit<ReadOptions, 'columns' | 'where'> & Picking<Row, Names, Tested>,
+) => Promise<Frame<Picked<Row, Names>>>

@@ -1,5 +1,5 @@
 // What the command prints. Every write is synchronous, so nothing is lost when it exits.
-import { OutputterError, printable } from '../../runtime/core/error.js'
+import { codeOf, OutputterError, printable } from '../../runtime/core/error.js'
 import { unless, warn, writeAll } from '../../runtime/system/io.js'
 
 export const DONE = 0
@@ -30,11 +30,10 @@ export async function exitCodeOf(command: () => Promise<number>): Promise<number
     // A system error names its cause well enough. Anything else is our fault, and its stack helps.
     const isExpected =
       error instanceof OutputterError || (error instanceof Error && 'syscall' in error)
-    warn(
-      isExpected
-        ? printable(error.message)
-        : printableLines(String((error as Error)?.stack ?? error)),
-    )
+    if (!isExpected) warn(printableLines(String((error as Error)?.stack ?? error)))
+    // This one message has a second line, which says what to install.
+    else if (codeOf(error) === 'MISSING_DRIVER') warn(printableLines(error.message))
+    else warn(printable(error.message))
     return error instanceof OutputterError && error.code === 'BAD_OPTION' ? BAD_USAGE : BAD_INPUT
   }
 }

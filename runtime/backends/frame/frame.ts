@@ -8,6 +8,13 @@ import { preview } from './preview.js'
 
 /** Rows in memory, held by column. A snapshot: nothing changes it. Missing values are null. */
 export class Frame<Row = Record<string, unknown>> implements Iterable<Row> {
+  // This member must come first. Its mapped type makes the compiler compare two frames member by
+  // member, and not demand equal rows, so that a typed frame can be passed as a plain `Frame`.
+  /** Every column, as a new array under its name. */
+  toColumns(): { [Name in keyof Row]: Row[Name][] } {
+    return Object.fromEntries(this.columnNames.map((name) => [name, this.column(name)])) as never
+  }
+
   readonly rowCount: number
   readonly columnNames: readonly (keyof Row & string)[]
   readonly #stores: readonly ColumnStore[]
@@ -41,11 +48,6 @@ export class Frame<Row = Record<string, unknown>> implements Iterable<Row> {
   /** Every row, as a new object. */
   toRows(): Row[] {
     return [...this]
-  }
-
-  /** Every column, as a new array under its name. */
-  toColumns(): { [Name in keyof Row]: Row[Name][] } {
-    return Object.fromEntries(this.columnNames.map((name) => [name, this.column(name)])) as never
   }
 
   /** The text that a `.csv` target would hold. */

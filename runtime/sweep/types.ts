@@ -1,0 +1,62 @@
+import type { ExtraKeys, Inferring, Refusing } from '../exact.js'
+import type { Output, RowTypes, Without } from '../types.js'
+
+/** A sink that `makeOutput` or `with` made. A plain function has no rows to remove. */
+interface AnyOutput {
+  (): unknown
+  with: unknown
+  flush: unknown
+}
+
+/** `Sinks`, if that is one sink or an object of them. Otherwise what it should have been. */
+type OneOrNamed<Sinks> = Sinks extends AnyOutput
+  ? Sinks
+  : Sinks extends (...values: never) => unknown
+    ? AnyOutput
+    : { [Name in keyof Sinks]: AnyOutput }
+
+/** The statics that one sink takes, given that the call passes `Keys`. */
+type StaticsFor<Sink, Keys> =
+  Sink extends Output<infer Types extends RowTypes, infer _Result, infer Fixed>
+    ? Refusing<ExtraKeys<Keys, Types['statics']>, Without<Types['statics'], Fixed>>
+    : object
+
+/** The statics that every sink takes. A union of functions takes what all of them take. */
+type StaticsForAll<Sinks, Keys> = [Sinks] extends [AnyOutput]
+  ? StaticsFor<Sinks, Keys>
+  : {
+        [Name in keyof Sinks]: (statics: StaticsFor<Sinks[Name], Keys>) => void
+      }[keyof Sinks] extends (statics: infer Statics) => void
+    ? Statics
+    : object
+
+/** The sink that `with` gives for these statics. */
+type WithStatics<Sink, Keys extends PropertyKey> =
+  Sink extends Output<infer Types extends RowTypes, infer Result, infer Fixed>
+    ? Output<Types, Result, Fixed | Keys>
+    : never
+
+/**
+ * The same shape, with the statics on each sink. A `makeOutput(...)` that is written in the call is
+ * inferred last, and until then `Sinks` is just `object`, which must fit any function.
+ */
+type AllWithStatics<Sinks, Keys extends PropertyKey> = object extends Sinks
+  ? never
+  : Sinks extends AnyOutput
+    ? WithStatics<Sinks, Keys>
+    : { [Name in keyof Sinks]: WithStatics<Sinks[Name], Keys> }
+
+/** `T`, with nothing inferred from it. TypeScript has this as `NoInfer` only from 5.4. */
+type Settled<T> = [T][T extends unknown ? 0 : never]
+
+export interface RunOnce {
+  /**
+   * Runs a function, unless the run that these statics name is finished or under way. The function
+   * gets the sink, or the object of sinks, with the statics added.
+   */
+  <Sinks extends object, Keys extends PropertyKey = never>(
+    statics: Inferring<Keys, StaticsForAll<Settled<Sinks>, Keys>>,
+    sinks: Sinks & OneOrNamed<Settled<Sinks>>,
+    run: (sinks: AllWithStatics<Settled<Sinks>, Keys>) => unknown,
+  ): Promise<'stored' | 'skipped' | 'busy'>
+}
