@@ -49,14 +49,8 @@ type AllWithStatics<Sinks, Keys extends PropertyKey> = object extends Sinks
 /** `T`, with nothing inferred from it. TypeScript has this as `NoInfer` only from 5.4. */
 type Settled<T> = [T][T extends unknown ? 0 : never]
 
-export interface RunOnce {
-  /**
-   * Runs a function, unless the run that these statics name is finished or under way. The function
-   * gets the sink, or the object of sinks, with the statics added.
-   */
-  <Sinks extends object, Keys extends PropertyKey = never>(
-    statics: Inferring<Keys, StaticsForAll<Settled<Sinks>, Keys>>,
-    sinks: Sinks & OneOrNamed<Settled<Sinks>>,
-    run: (sinks: AllWithStatics<Settled<Sinks>, Keys>) => unknown,
-  ): Promise<'stored' | 'skipped' | 'busy'>
-}
+export type RunOnce = <Sinks extends object, Keys extends PropertyKey = never>(
+  statics: Inferring<Keys, StaticsForAll<Settled<Sinks>, Keys>>,
+  sinks: Sinks & OneOrNamed<Settled<Sinks>>,
+  run: (sinks: AllWithStatics<Settled<Sinks>, Keys>) => unknown,
+) => Promise<'stored' | 'skipped' | 'busy'>
