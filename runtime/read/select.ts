@@ -5,7 +5,15 @@ import { type Condition, conditionsOf } from '../core/condition.js'
 import { OutputterError } from '../core/error.js'
 import type { SelectOptions } from '../core/options.js'
 import { unknownName } from '../core/suggest.js'
-import { CallersError, type Consumer, type Selection, type Source } from './source.js'
+import {
+  CallersError,
+  type ColumnBatches,
+  type Consumer,
+  giveColumns,
+  rowOf,
+  type Selection,
+  type Source,
+} from './source.js'
 
 /** Opens a source that gives only the chosen rows and columns. */
 export function selected(open: (selection?: Selection) => Source, options: SelectOptions): Source {
@@ -24,6 +32,7 @@ export function selected(open: (selection?: Selection) => Source, options: Selec
 }
 
 class Selector implements Selection {
+  readonly named: readonly string[]
   /** The source's columns in the current pass. */
   private stored: readonly Column[] = []
   /** Positions in `stored`: of each column to give, and of each condition's column. */
@@ -38,12 +47,12 @@ class Selector implements Selection {
   constructor(
     private readonly names: readonly string[] | undefined,
     private readonly conditions: readonly Condition[],
-  ) {}
+  ) {
+    this.named = [...(names ?? []), ...conditions.map(({ name }) => name)]
+  }
 
   needs({ name }: Column): boolean {
-    return (
-      (this.names?.includes(name) ?? true) || this.conditions.some((each) => each.name === name)
-    )
+    return !this.names || this.named.includes(name)
   }
 
   equalTo(column: Column): Cell {
@@ -65,6 +74,7 @@ class Selector implements Selection {
         for (let c = 0; c < chosen.length; c++) kept[c] = cells[chosen[c] as number]
         consumer.add(kept)
       },
+      addColumns: (columns, rowCount) => this.giveKept(consumer, columns, rowCount),
       progress: (share) => consumer.progress?.(share),
       note: (text) => consumer.note?.(text),
     }
@@ -84,13 +94,30 @@ class Selector implements Selection {
     this.chosen = names.map((name) => known.indexOf(name))
     this.tested = tested.map((name) => known.indexOf(name))
     // A target with no columns at all is only empty.
-    const unknown =
-      known.length > 0 ? [...names, ...tested].find((name) => !known.includes(name)) : undefined
+    const unknown = known.length > 0 ? this.named.find((name) => !known.includes(name)) : undefined
     this.fault =
       unknown === undefined
         ? undefined
         : { error: unknownName('UNKNOWN_COLUMN', 'column', unknown, known) }
     return names.map((name, c) => stored[this.chosen[c] as number] ?? { name, kind: 'unknown' })
+  }
+
+  /** Looks only at the tested columns of a row that fails, and passes whole columns on if none does. */
+  private giveKept(consumer: Consumer, columns: ColumnBatches, rowCount: number): void {
+    if (this.fault) return
+    const { tested } = this
+    const chosen = this.chosen.map((at) => columns[at])
+    const cells: Cell[] = []
+    const kept: number[] = []
+    for (let row = 0; row < rowCount && tested.length > 0; row++) {
+      for (const at of tested) cells[at] = columns[at]?.cell(0, row)
+      if (this.passes(cells)) kept.push(row)
+    }
+    if (tested.length === 0 || kept.length === rowCount) giveColumns(consumer, chosen, rowCount)
+    else {
+      cells.length = 0
+      for (const row of kept) consumer.add(rowOf(chosen, row, cells))
+    }
   }
 
   private passes(cells: readonly Cell[]): boolean {

@@ -1,8 +1,15 @@
+import type { Batch } from '../core/batch.js'
 import type { Cell } from '../core/cell.js'
 import type { Column } from '../core/column.js'
 import type { Schema } from '../core/definition.js'
 import { asOutputterError, codeOf, OutputterError } from '../core/error.js'
 import type { ReadOptions } from '../core/options.js'
+
+/**
+ * Rows held by column: for each column, a batch of that column alone. The batches are reused. A column
+ * that the selection does not need has none.
+ */
+export type ColumnBatches = readonly (Batch | undefined)[]
 
 /** Takes stored rows: a frame being built, a summary, a schema being inferred. */
 export interface Consumer {
@@ -10,6 +17,8 @@ export interface Consumer {
   begin(columns: readonly Column[]): void
   /** A cell for each column. The array is reused. */
   add(cells: readonly Cell[]): void
+  /** Takes many rows at once, as `add` would one by one. Sources call it through `giveColumns`. */
+  addColumns?(columns: ColumnBatches, rowCount: number): void
   /** The share of the current pass that is done, from 0 to 1. */
   progress?(share: number): void
   /** One sentence on something that the reader passed over, such as lines that are not rows. */
@@ -31,6 +40,8 @@ export interface Source {
  * tested again, and every column that was not asked for is dropped.
  */
 export interface Selection {
+  /** The columns that were asked for or are tested. It is an error if the source lacks one. */
+  readonly named: readonly string[]
   /** False for a column whose cells are never looked at. The source may give null for them. */
   needs(column: Column): boolean
   /** The cell that a kept row has in this column, null included. Undefined if it may have any. */
@@ -64,6 +75,21 @@ export async function readInto(source: Source, consumer: Consumer): Promise<void
       throw new OutputterError('READ_FAILED', `There is no ${source.label}.`, { cause })
     throw asOutputterError(cause, 'READ_FAILED', `Cannot read ${source.label}`)
   }
+}
+
+/** Gives a consumer whole columns or, if it does not take those, their rows one by one. */
+export function giveColumns(consumer: Consumer, columns: ColumnBatches, rowCount: number): void {
+  if (consumer.addColumns) consumer.addColumns(columns, rowCount)
+  else {
+    const cells: Cell[] = []
+    for (let row = 0; row < rowCount; row++) consumer.add(rowOf(columns, row, cells))
+  }
+}
+
+/** Sets `cells` to one row's, and returns them. */
+export function rowOf(columns: ColumnBatches, row: number, cells: Cell[]): Cell[] {
+  for (let c = 0; c < columns.length; c++) cells[c] = columns[c]?.cell(0, row) ?? null
+  return cells
 }
 
 /** The columns of a result, each with its position in `stored` or -1. */

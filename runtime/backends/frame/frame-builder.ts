@@ -1,12 +1,12 @@
 import type { Batch } from '../../core/batch.js'
 import type { Cell } from '../../core/cell.js'
 import type { Column } from '../../core/column.js'
-import { readInto, type Source } from '../../read/source.js'
+import { type ColumnBatches, readInto, type Source } from '../../read/source.js'
 import { MemoryTransport } from '../../transport/memory.js'
 import { ColumnStore } from './column-store.js'
 import { Frame } from './frame.js'
 
-/** Gathers rows for frames: a sink's batches, or a reader's rows through `add`. */
+/** Gathers rows for frames: a sink's batches, or a reader's through `add` and `addColumns`. */
 export class FrameBuilder extends MemoryTransport {
   private stores: ColumnStore[] = []
   private rowCount = 0
@@ -33,6 +33,12 @@ export class FrameBuilder extends MemoryTransport {
     this.endCall()
   }
 
+  addColumns(columns: ColumnBatches, rowCount: number): void {
+    this.nextBatch()
+    for (const [index, store] of this.stores.entries()) store.append(columns[index] as Batch, 0)
+    this.rowCount += rowCount
+  }
+
   snapshot(): Frame {
     this.nextBatch()
     return new Frame(this.stores, this.rowCount)
@@ -48,6 +54,7 @@ export async function frameOf(source: Source): Promise<Frame> {
       builder.define(columns)
     },
     add: (cells) => builder.add(cells),
+    addColumns: (columns, rowCount) => builder.addColumns(columns, rowCount),
   })
   return builder.snapshot()
 }

@@ -1,99 +1,25 @@
-import { closeSync, fstatSync, openSync, readdirSync, statSync } from 'node:fs'
-import { basename, join } from 'node:path'
+import { closeSync, openSync } from 'node:fs'
 import type * as Library from 'hyparquet'
-import type { Cell } from '../../core/cell.js'
+import { Batch } from '../../core/batch.js'
+import { type Cell, fromCell } from '../../core/cell.js'
 import { type Column, checkColumnName, type Kind } from '../../core/column.js'
-import { asOutputterError, quoted } from '../../core/error.js'
-import { CsvGuess } from '../../read/csv-guess.js'
-import { badFile } from '../../read/csv-layout.js'
+import { asOutputterError, OutputterError, quoted } from '../../core/error.js'
 import { wrongKind } from '../../read/csv-reader.js'
-import { arrange, type Consumer, type Source } from '../../read/source.js'
+import {
+  arrange,
+  type Consumer,
+  giveColumns,
+  type ReadRequest,
+  type Source,
+} from '../../read/source.js'
 import { textCell } from '../../read/text-cell.js'
-import { load, readAt } from '../../system/io.js'
-import { METADATA_KEY, type Metadata } from './format.js'
-import { parseFolderName } from './hive.js'
+import { ChunkDecoder } from './chunk-decoder.js'
+import { Decimal, exactCell } from './exact-values.js'
+import { areEqual, guessKind, type PartPath, partsOf, ruledOutByPath } from './partitions.js'
+import { type Ending, endingOf, type Group, StoredFile } from './stored-file.js'
 
-interface PartFile {
-  readonly path: string
-  readonly partition: ReadonlyMap<string, string | null>
-}
-
-interface Footer {
-  readonly metadata: Library.FileMetaData
-  /** Those in the file, and those in its path. */
-  readonly columns: readonly Column[]
-}
-
-/** The parts under a folder. As in Spark and Arrow, names that start with . or _ are not data. */
-function partsUnder(folder: string, partition: PartFile['partition']): PartFile[] {
-  return readdirSync(folder).flatMap((name) => {
-    const path = join(folder, name)
-    if (/^[._]/.test(name)) return []
-    if (/\.parquet$/i.test(name) && statSync(path).isFile()) return [{ path, partition }]
-    const pair = parseFolderName(name)
-    return statSync(path).isDirectory()
-      ? partsUnder(path, new Map(pair ? [...partition, pair] : partition))
-      : []
-  })
-}
-
-function kindOfElement({ element, children }: Library.SchemaTree): Kind {
-  const { type, converted_type: converted = '', logical_type: logical } = element
-  const meaning = `${converted} ${logical?.type ?? ''}`
-  if (children.length > 0 || element.repetition_type === 'REPEATED' || /JSON|GEO/.test(meaning))
-    return 'json'
-  if (/NULL/.test(meaning)) return 'unknown'
-  if (/DECIMAL|FLOAT16/.test(meaning) || type === 'DOUBLE' || type === 'FLOAT') return 'number'
-  if (/TIMESTAMP|DATE/.test(meaning) || type === 'INT96') return 'date'
-  if (type === 'BOOLEAN') return 'boolean'
-  if (type === 'INT32' || type === 'INT64') return 'integer'
-  return /UTF8|STRING|ENUM|UUID/.test(meaning) ? 'string' : 'binary'
-}
-
-/** A moment finer than a Date stays text. */
-function moment(count: bigint, perMillisecond: bigint): Date | string {
-  const rest = ((count % perMillisecond) + perMillisecond) % perMillisecond
-  const date = new Date(Number((count - rest) / perMillisecond))
-  return rest === 0n
-    ? date
-    : date.toISOString().replace('Z', `${String(perMillisecond + rest).slice(1)}Z`)
-}
-
-const PARSERS = {
-  // The library's decoder would drop a leading U+FEFF.
-  stringFromBytes: (bytes?: Uint8Array) =>
-    bytes && Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString(),
-  timestampFromMicroseconds: (count: bigint) => moment(count, 1000n),
-  timestampFromNanoseconds: (count: bigint) => moment(count, 1_000_000n),
-}
-
-/** For what JSON lacks. An integer that a double would round becomes text. */
-function asJson(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  const own = this[key]
-  if (typeof own === 'bigint') return Number.isSafeInteger(Number(own)) ? Number(own) : String(own)
-  return own instanceof Uint8Array ? Array.from(own) : value
-}
-
-function parquetCell(column: Column, value: unknown): Cell {
-  const { kind } = column
-  if (value === null || value === undefined) return null
-  if (kind === 'json') return JSON.stringify(value, asJson)
-  if (typeof value === 'number' && kind === 'number') return value
-  if (typeof value === 'bigint' && kind === 'integer')
-    return Number.isSafeInteger(Number(value)) ? Number(value) : undefined
-  if (typeof value === 'bigint' && kind === 'number')
-    return BigInt(Number(value)) === value ? Number(value) : undefined
-  if (value instanceof Uint8Array)
-    return kind === 'binary'
-      ? value
-      : column.inferred
-        ? undefined
-        : textCell(column, PARSERS.stringFromBytes(value) as string)
-  if (value instanceof Date)
-    return kind === 'date' ? value.getTime() : kind === 'string' ? value.toISOString() : undefined
-  return typeof value === 'object' || (kind === 'date' && column.inferred)
-    ? undefined
-    : textCell(column, String(value))
+interface Part extends PartPath {
+  readonly file: StoredFile
 }
 
 /** A kind that holds the values of both. */
@@ -104,171 +30,203 @@ function merged(a: Kind, b: Kind): Kind {
   return other === 'number' || other === 'int64' ? other : 'json'
 }
 
+/** `import`, unlike `require`, loads an ES module on every Node, and a bundler follows it. */
+async function loadLibrary(): Promise<typeof Library> {
+  try {
+    return await import('hyparquet')
+  } catch (cause) {
+    const why = (cause as Error).message
+    const message = `Reading Parquet needs the package hyparquet, which did not load: ${why}`
+    throw new OutputterError('MISSING_DRIVER', message, { cause })
+  }
+}
+
 /** Reads a Parquet file or a dataset, a row group at a time. */
 export class ParquetSource implements Source {
-  private readonly library = load<typeof Library>('hyparquet', 'Reading Parquet')
   /** Kinds that the values have shown to be wider than their types say. */
   private readonly widened = new Map<string, Kind>()
-  private readonly footers = new Map<string, Footer & { stamp: string }>()
+  private readonly files = new Map<string, StoredFile>()
+  private readonly decoder = new ChunkDecoder()
+  /** The file that is being read, if this is not a dataset. */
+  private single: { readonly fd: number; readonly ending: Ending } | undefined
+  /** The parts that the consumer has had, and the names and kinds of the columns that it had them in. */
   private done = { key: '', paths: new Set<string>() }
 
   constructor(
     private readonly path: string,
     readonly label: string,
     private readonly isDataset: boolean,
-    private readonly expected: readonly Column[],
+    private readonly request: Pick<ReadRequest, 'columns' | 'selection'>,
   ) {}
 
   async read(consumer: Consumer): Promise<void> {
-    const parts = this.isDataset
-      ? partsUnder(this.path, new Map())
-      : [{ path: this.path, partition: new Map() }]
-    parts.sort((a, b) =>
-      `${basename(a.path)}/${a.path}` < `${basename(b.path)}/${b.path}` ? -1 : 1,
-    )
-    const kinds = new Map<string, Kind>()
-    const footers = parts.map((part) => this.footer(part.path))
-    for (const { name, kind } of footers.flatMap(({ columns }) => columns))
-      kinds.set(name, merged(kinds.get(name) ?? 'unknown', kind))
-    // Another tool's partitions have only their text to go by.
-    const guesses = new Map<string, CsvGuess>()
-    for (const [name, text] of parts.flatMap(({ partition }) => [...partition])) {
-      if (!kinds.has(name))
-        guesses
-          .set(name, guesses.get(name) ?? new CsvGuess(undefined))
-          .get(name)
-          ?.see(text ?? '', false)
+    // A single file is opened before anything is awaited, since its sink may go on to write or close it.
+    const fd = this.isDataset ? undefined : openSync(this.path, 'r')
+    try {
+      this.single = fd === undefined ? undefined : { fd, ending: endingOf(fd, this.path) }
+      const library = await loadLibrary()
+      for (let isDone = false; !isDone; ) isDone = await this.readOnce(library, consumer)
+    } finally {
+      if (fd !== undefined) closeSync(fd)
     }
-    for (const [name, guess] of guesses) kinds.set(name, guess.kind('point'))
+  }
 
-    const stored = [...kinds].map(([name, kind]) => ({
-      name,
-      kind: this.widened.get(name) ?? kind,
-      inferred: true,
-    }))
-    for (const { name } of stored) checkColumnName(name)
-    const columns = arrange(stored, this.expected).map(({ column }) => column)
+  /** False if a kind had to be widened, so that everything must be read again. */
+  private async readOnce(library: typeof Library, consumer: Consumer): Promise<boolean> {
+    const { parts, columns } = this.survey(library)
     const key = JSON.stringify(columns.map(({ name, kind }) => [name, kind]))
     const paths = new Set(parts.map(({ path }) => path))
     if (key !== this.done.key || [...this.done.paths].some((path) => !paths.has(path))) {
       this.done = { key, paths: new Set() }
       consumer.begin(columns)
     }
+    const batches: (Batch | undefined)[] = []
     for (const [index, part] of parts.entries()) {
       if (this.done.paths.has(part.path)) continue
       const progress = (share: number): void => consumer.progress?.((index + share) / parts.length)
-      if (!(await this.readPart(part, footers[index] as Footer, columns, consumer, progress)))
-        return this.read(consumer)
+      if (!(await this.readPart(part, columns, batches, consumer, progress))) return false
       this.done.paths.add(part.path)
     }
+    return true
   }
 
-  private footer(path: string): Footer {
-    const fd = openSync(path, 'r')
+  /** Finds the parts to read, and their columns. Parts in folders that are ruled out stay unopened. */
+  private survey(library: typeof Library): { parts: Part[]; columns: Column[] } {
+    const { selection, columns: expected } = this.request
+    const all = this.isDataset ? partsOf(this.path) : [{ path: this.path, partition: new Map() }]
+    const open = (paths: readonly PartPath[]): { parts: Part[]; columns: Column[] } => {
+      const parts = paths.map((part) => ({ ...part, file: this.fileAt(part.path, library) }))
+      return { parts, columns: this.columnsOf(parts, all) }
+    }
+    if (!selection) return open(all)
+    const isRuledOut = ruledOutByPath(selection, expected)
+    const left = all.filter((part) => !isRuledOut(part))
+    // A result with no rows still has columns.
+    const found = open(left.length > 0 ? left : all.slice(0, 1))
+    const has = (wanted: string): boolean => found.columns.some(({ name }) => name === wanted)
+    // A column that was asked for by name may be only in the other folders.
+    return selection.named.every(has) ? found : open(all)
+  }
+
+  private columnsOf(parts: readonly Part[], all: readonly PartPath[]): Column[] {
+    const kinds = new Map<string, Kind>()
+    for (const { file } of parts)
+      for (const { name, kind } of file.columns)
+        kinds.set(name, merged(kinds.get(name) ?? 'unknown', kind))
+    for (const name of new Set(all.flatMap(({ partition }) => [...partition.keys()])))
+      if ((kinds.get(name) ?? 'unknown') === 'unknown') kinds.set(name, guessKind(name, all))
+    const stored = [...kinds].map(([name, kind]) => {
+      checkColumnName(name)
+      return { name, kind: this.widened.get(name) ?? kind, inferred: true }
+    })
+    return arrange(stored, this.request.columns).map(({ column }) => column)
+  }
+
+  private fileAt(path: string, library: typeof Library): StoredFile {
+    const ending = this.single?.ending ?? endingAt(path)
+    const known = this.files.get(path)
+    if (known?.stamp === ending.stamp) return known
+    if (known) this.done.key = ''
     try {
-      const { size, ino } = fstatSync(fd)
-      const known = this.footers.get(path)
-      if (known?.stamp === `${ino} ${size}`) return known
-      if (known) this.done.key = ''
-      const tail = readAt(fd, Math.max(size - 8, 0), 8)
-      const length =
-        size >= 12 && tail.toString('latin1', 4) === 'PAR1' ? tail.readUInt32LE() + 8 : size + 1
-      if (length > size) throw badFile(`${quoted(path)} is not a whole Parquet file.`)
-      const metadata = this.library.parquetMetadata(
-        readAt(fd, size - length, length).buffer as ArrayBuffer,
-      )
-      const own: Metadata | undefined =
-        JSON.parse(
-          metadata.key_value_metadata?.find(({ key }) => key === METADATA_KEY)?.value ?? 'null',
-        ) ?? undefined
-      const found = new Map(
-        this.library
-          .parquetSchema(metadata)
-          .children.map((child) => [child.element.name, kindOfElement(child)]),
-      )
-      const columns = own?.version === 1 ? own.columns : [...found]
-      const footer = {
-        stamp: `${ino} ${size}`,
-        metadata,
-        columns: columns.map(([name, kind]) => ({ name, kind })),
-      }
-      this.footers.set(path, footer)
-      return footer
+      const file = new StoredFile(library, ending)
+      this.files.set(path, file)
+      return file
     } catch (cause) {
-      throw asOutputterError(cause, 'BAD_FILE', `Cannot read ${quoted(path)}`)
-    } finally {
-      closeSync(fd)
+      throw asOutputterError(cause, 'BAD_FILE', `Cannot read the footer of ${quoted(path)}`)
     }
   }
 
-  /** False if a kind had to be widened, so that everything must be read again. */
+  /** False if a kind had to be widened. */
   private async readPart(
-    part: PartFile,
-    { metadata }: Footer,
+    part: Part,
     columns: readonly Column[],
+    batches: (Batch | undefined)[],
     consumer: Consumer,
     progress: (share: number) => void,
   ): Promise<boolean> {
-    const { library } = this
-    const inFile = new Set(
-      library.parquetSchema(metadata).children.map(({ element }) => element.name),
-    )
-    const isPlain = metadata.row_groups.every((group) =>
-      group.columns.every(({ meta_data }) => /SNAPPY|UNCOMPRESSED/.test(meta_data?.codec ?? '')),
-    )
-    const compressors = isPlain
-      ? {}
-      : load<{ compressors: Library.Compressors }>('hyparquet-compressors', 'This Parquet codec')
-          .compressors
-    const fixed = columns.map((column) => {
-      const text = part.partition.get(column.name)
-      const cell =
-        typeof text === 'string' && column.kind !== 'unknown' ? textCell(column, text) : null
-      if (cell === undefined) throw wrongKind(`The path ${quoted(part.path)}`, column, text)
-      return cell
-    })
-    const fd = openSync(part.path, 'r')
-    try {
-      const byteLength = fstatSync(fd).size
-      const file = {
-        byteLength,
-        slice: (start: number, end = byteLength) =>
-          readAt(fd, start, end - start).buffer as ArrayBuffer,
-      }
-      const scan = await library.parquetScan({
-        file,
-        metadata,
-        compressors,
-        utf8: false,
-        parsers: PARSERS as Partial<Library.ParquetParsers>,
+    const { selection } = this.request
+    const { file } = part
+    const needed = [...columns.entries()].filter(([, column]) => selection?.needs(column) ?? true)
+    const isRuledOut = (group: Group): boolean =>
+      needed.some(([, column]) => {
+        const wanted = selection?.equalTo(column)
+        if (wanted === undefined) return false
+        if (file.has(column.name)) return file.rulesOut(group, column, wanted)
+        const cell = exactCell(column, valueInPath(part, column))
+        return cell !== undefined && !areEqual(cell, wanted)
       })
-      const cells = [...fixed] as Cell[]
-      for (const range of scan.ranges) {
-        const data = await Promise.all(
-          columns.map(({ name }) =>
-            inFile.has(name) ? scan.readColumn({ ...range, column: name }) : undefined,
-          ),
-        )
-        for (let row = 0; row < range.rowEnd - range.rowStart; row++) {
-          for (let c = 0; c < columns.length; c++) {
-            const [column, values] = [columns[c] as Column, data[c]]
-            if (!values) continue
-            cells[c] = parquetCell(column, values[row])
-            if (cells[c] !== undefined) continue
-            if (!column.inferred || column.kind === 'string')
-              throw wrongKind(quoted(part.path), column, values[row])
-            this.widened.set(column.name, column.kind === 'integer' ? 'int64' : 'string')
-            return false
-          }
-          consumer.add(cells)
+    const fd = this.single?.fd ?? openSync(part.path, 'r')
+    try {
+      for (const [index, group] of file.groups.entries()) {
+        if (isRuledOut(group)) continue
+        for (const [c, column] of needed) {
+          const batch = batchFor(column, group.rowCount, batches[c])
+          batches[c] = batch
+          if (!(await this.fill(batch, part, fd, group))) return false
         }
-        progress(range.rowEnd / Number(metadata.num_rows))
+        giveColumns(consumer, batches, group.rowCount)
+        progress((index + 1) / file.groups.length)
       }
       return true
-    } catch (cause) {
-      throw asOutputterError(cause, 'BAD_FILE', `Cannot read ${quoted(part.path)}`)
     } finally {
-      closeSync(fd)
+      if (!this.single) closeSync(fd)
     }
   }
+
+  /** False if the column's kind had to be widened. */
+  private async fill(batch: Batch, part: Part, fd: number, group: Group): Promise<boolean> {
+    const { file, path } = part
+    const column = batch.columns[0] as Column
+    let values: readonly unknown[]
+    try {
+      batch.length = group.rowCount
+      if (!file.has(column.name)) values = [valueInPath(part, column)]
+      else if (file.isEmpty(group, column.name)) values = [null]
+      else if (await file.decode(fd, group, batch, this.decoder)) return true
+      else values = await file.values(fd, group, column.name)
+    } catch (cause) {
+      const context = `Cannot read column ${quoted(column.name)} of ${quoted(path)}`
+      throw asOutputterError(cause, 'BAD_FILE', context)
+    }
+    const cells: Cell[] = values.map((value) => exactCell(column, value))
+    const misfit = cells.indexOf(undefined)
+    if (misfit < 0) {
+      batch.clear()
+      batch.add([{ cells, place: 0 }], 0, group.rowCount)
+      return true
+    }
+    if (!column.inferred || column.kind === 'string') {
+      const value = values[misfit]
+      throw wrongKind(quoted(path), column, value instanceof Decimal ? value.text : value)
+    }
+    this.widened.set(column.name, column.kind === 'integer' ? 'int64' : 'string')
+    return false
+  }
+}
+
+function endingAt(path: string): Ending {
+  const fd = openSync(path, 'r')
+  try {
+    return endingOf(fd, path)
+  } finally {
+    closeSync(fd)
+  }
+}
+
+/** The value that all of a part's rows have in a column that is not in its file. */
+function valueInPath({ path, partition, file }: Part, column: Column): unknown {
+  const text = partition.get(column.name) ?? null
+  if (text === null) return null
+  // Parts may differ in the column's kind, and each of ours knows its own.
+  const own = column.inferred && file.columns.find(({ name }) => name === column.name)
+  const plain = { name: column.name, kind: own ? own.kind : column.kind }
+  const cell = textCell(plain, text)
+  if (cell === undefined) throw wrongKind(`The path ${quoted(path)}`, column, text)
+  return fromCell(plain, cell)
+}
+
+/** A batch of one column with room for a row group: the last one, if that is large enough. */
+function batchFor(column: Column, rowCount: number, last: Batch | undefined): Batch {
+  if (last && last.capacity >= rowCount) return last
+  return new Batch({ columns: [column], capacity: rowCount, ordered: false })
 }

@@ -17,10 +17,10 @@ export const parquetFile: Storage<ParquetFilePlan> = {
     return { path, temporary: beside(path, `${uniqueId()}.tmp`), mode }
   },
   makeBackend: (plan) => new ParquetFileBackend(plan),
-  read({ location, label }, { columns }, writing) {
+  read({ location, label }, request, writing) {
     // The file gets its name only when its sink closes.
     const path = writing && existsSync(writing.temporary) ? writing.temporary : location
-    return new ParquetSource(path, label, false, columns)
+    return new ParquetSource(path, label, false, request)
   },
 }
 
@@ -34,5 +34,5 @@ export const parquetDataset: Storage<DatasetPlan> = {
     return { path, partitionBy: [partitionBy].flat() }
   },
   makeBackend: (plan) => new DatasetBackend(plan),
-  read: ({ location, label }, { columns }) => new ParquetSource(location, label, true, columns),
+  read: ({ location, label }, request) => new ParquetSource(location, label, true, request),
 }

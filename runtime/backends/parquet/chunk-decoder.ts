@@ -1,0 +1,224 @@
+// Decodes the commonest chunks, ours among them, straight into typed arrays. hyparquet reads every
+// other kind, but several times more slowly, since it makes a JavaScript value for each cell.
+import { type Batch, NULL, PRESENT } from '../../core/batch.js'
+import type { Kind } from '../../core/column.js'
+import { isJson } from '../../read/text-cell.js'
+import { ENCODING, integerAt, PAGE } from './format.js'
+import { readHybrid, readPacked, WIDEST } from './hybrid.js'
+import { Cursor, readStruct, type Struct } from './thrift.js'
+
+/** The physical types that are decoded here. */
+export type PlainType = 'BOOLEAN' | 'INT32' | 'INT64' | 'FLOAT' | 'DOUBLE' | 'BYTE_ARRAY'
+
+/** One column of one row group. The column is flat, and its stored values need no conversion. */
+export interface StoredChunk {
+  readonly bytes: Uint8Array
+  readonly type: PlainType
+  readonly isOptional: boolean
+  decompress(bytes: Uint8Array, size: number): Uint8Array
+}
+
+type Cells = Float64Array | BigInt64Array | (string | Uint8Array)[]
+
+/** A data page of either version, with its compression undone. */
+interface DataPage {
+  readonly rowCount: number
+  readonly encoding: number
+  /** The definition levels: 1 for each row with a value. */
+  readonly levels: Cursor | undefined
+  readonly values: Cursor
+}
+
+/** The greatest number of milliseconds that a Date holds. */
+const LAST_MOMENT = 8.64e15
+
+export class ChunkDecoder {
+  private smallIntegers = new Int32Array(0)
+
+  /**
+   * Fills a batch of one column, up to its length. False if the chunk has an encoding that is not
+   * known here, or a value that is not of the column's kind.
+   */
+  decode(chunk: StoredChunk, batch: Batch): boolean {
+    const kind = batch.columns[0]?.kind as Kind
+    const cursor = new Cursor(chunk.bytes)
+    let dictionary: Cells | undefined
+    for (let row = 0; row < batch.length; ) {
+      const header = readStruct(cursor)
+      const body = cursor.take(header[3] as number)
+      if (header[1] === PAGE.DICTIONARY) {
+        const values = new Cursor(chunk.decompress(body, header[2] as number))
+        const count = (header[7] as Struct)[1] as number
+        if (count > values.bytes.length) throw new Error('a dictionary is cut short')
+        dictionary = cellsFor(chunk.type, kind, count)
+        if (!readPlain(values, chunk.type, kind, dictionary)) return false
+        continue
+      }
+      const page = dataPage(chunk, header, body)
+      if (!page) return false
+      if (!(page.rowCount >= 0 && row + page.rowCount <= batch.length))
+        throw new Error('a page has more rows than its row group')
+      const count = this.readTags(page, batch.tags.subarray(row, row + page.rowCount))
+      // Numbers are read to where they belong, if there are no nulls between them.
+      const cells =
+        chunk.type === 'BYTE_ARRAY'
+          ? cellsFor(chunk.type, kind, count)
+          : (kind === 'int64' ? batch.bigints : batch.numbers).subarray(row, row + count)
+      if (count > 0 && !this.readValues(page, chunk.type, kind, dictionary, cells)) return false
+      place(cells, batch, row, row + page.rowCount)
+      row += page.rowCount
+    }
+    return true
+  }
+
+  /** Returns the number of rows that have a value. */
+  private readTags({ levels }: DataPage, tags: Uint8Array): number {
+    tags.fill(PRESENT)
+    if (!levels) return tags.length
+    const marks = this.integers(tags.length)
+    readHybrid(levels, marks, 1)
+    let count = tags.length
+    for (let i = 0; i < marks.length; i++) {
+      if (marks[i] !== 0) continue
+      tags[i] = NULL
+      count--
+    }
+    return count
+  }
+
+  private readValues(
+    { encoding, values }: DataPage,
+    type: PlainType,
+    kind: Kind,
+    dictionary: Cells | undefined,
+    cells: Cells,
+  ): boolean {
+    const integers = this.integers(cells.length)
+    if (type === 'BOOLEAN') {
+      if (encoding === ENCODING.PLAIN) readPacked(values, integers, 1)
+      else if (encoding === ENCODING.RLE) readHybrid(sized(values), integers, 1)
+      else return false
+      ;(cells as Float64Array).set(integers)
+      return true
+    }
+    if (encoding === ENCODING.PLAIN) return readPlain(values, type, kind, cells)
+    if (encoding !== ENCODING.RLE_DICTIONARY && encoding !== ENCODING.PLAIN_DICTIONARY) return false
+    const width = values.byte()
+    if (width > WIDEST) return false
+    if (width === 0) integers.fill(0)
+    else readHybrid(values, integers, width)
+    lookUp(dictionary ?? [], integers, cells)
+    return true
+  }
+
+  /** Room for `count` integers, until the next call. */
+  private integers(count: number): Int32Array {
+    if (count > this.smallIntegers.length) this.smallIntegers = new Int32Array(count)
+    return this.smallIntegers.subarray(0, count)
+  }
+}
+
+/** The keys of a header are the ids of its fields in parquet.thrift. */
+function dataPage(chunk: StoredChunk, header: Struct, body: Uint8Array): DataPage | undefined {
+  const size = header[2] as number
+  if (header[1] === PAGE.DATA) {
+    const { 1: rowCount, 2: encoding, 3: levelEncoding } = header[5] as Record<number, number>
+    if (chunk.isOptional && levelEncoding !== ENCODING.RLE) return undefined
+    const values = new Cursor(chunk.decompress(body, size))
+    return {
+      rowCount,
+      encoding,
+      levels: chunk.isOptional ? sized(values) : undefined,
+      values,
+    } as DataPage
+  }
+  if (header[1] !== PAGE.DATA_V2) return undefined
+  // Here the levels come first, and are never compressed.
+  const details = header[8] as Struct
+  const {
+    1: rowCount,
+    4: encoding,
+    5: levelBytes = 0,
+    6: repeatBytes = 0,
+  } = details as Record<number, number>
+  const start = repeatBytes + levelBytes
+  const isCompressed = details[7] !== false && size > start
+  const rest = body.subarray(start)
+  return {
+    rowCount,
+    encoding,
+    levels: chunk.isOptional ? new Cursor(body.subarray(repeatBytes, start)) : undefined,
+    values: new Cursor(isCompressed ? chunk.decompress(rest, size - start) : rest),
+  } as DataPage
+}
+
+/** The bytes that follow their own count. */
+function sized(cursor: Cursor): Cursor {
+  return new Cursor(cursor.take(cursor.uint32()))
+}
+
+function cellsFor(type: PlainType, kind: Kind, count: number): Cells {
+  if (type === 'BYTE_ARRAY') return new Array(count)
+  return kind === 'int64' ? new BigInt64Array(count) : new Float64Array(count)
+}
+
+function readPlain(cursor: Cursor, type: PlainType, kind: Kind, cells: Cells): boolean {
+  if (Array.isArray(cells)) return readByteArrays(cursor, kind, cells)
+  const { view } = cursor
+  const { length } = cells
+  const start = cursor.skip(length * (type === 'INT32' || type === 'FLOAT' ? 4 : 8))
+  if (cells instanceof BigInt64Array) {
+    for (let i = 0; i < length; i++) cells[i] = view.getBigInt64(start + 8 * i, true)
+  } else if (type === 'DOUBLE') {
+    for (let i = 0; i < length; i++) cells[i] = view.getFloat64(start + 8 * i, true)
+  } else if (type === 'FLOAT') {
+    for (let i = 0; i < length; i++) cells[i] = view.getFloat32(start + 4 * i, true)
+  } else if (type === 'INT32') {
+    for (let i = 0; i < length; i++) cells[i] = view.getInt32(start + 4 * i, true)
+  } else {
+    const greatest = kind === 'date' ? LAST_MOMENT : Number.MAX_SAFE_INTEGER
+    for (let i = 0; i < length; i++) {
+      const value = integerAt(view, start + 8 * i)
+      if (Math.abs(value) > greatest) return false
+      cells[i] = value
+    }
+  }
+  return true
+}
+
+function readByteArrays(cursor: Cursor, kind: Kind, cells: (string | Uint8Array)[]): boolean {
+  const bytes = Buffer.from(cursor.bytes.buffer, cursor.bytes.byteOffset, cursor.bytes.length)
+  for (let i = 0; i < cells.length; i++) {
+    const from = cursor.skip(cursor.uint32())
+    const cell =
+      kind === 'binary'
+        ? bytes.subarray(from, cursor.at)
+        : bytes.toString(undefined, from, cursor.at)
+    if (kind === 'json' && !isJson(cell as string)) return false
+    cells[i] = cell
+  }
+  return true
+}
+
+function lookUp(dictionary: Cells, indexes: Int32Array, cells: Cells): void {
+  for (let i = 0; i < indexes.length; i++)
+    if ((indexes[i] as number) >= dictionary.length) throw new Error('a dictionary is cut short')
+  // Numbers have a loop of their own, which the engine compiles for them alone.
+  if (cells instanceof Float64Array && dictionary instanceof Float64Array)
+    for (let i = 0; i < indexes.length; i++) cells[i] = dictionary[indexes[i] as number] as number
+  else for (let i = 0; i < indexes.length; i++) cells[i] = dictionary[indexes[i] as number] as never
+}
+
+/** Puts a page's values in those of the rows `from` up to `to` that are not null. */
+function place(cells: Cells, batch: Batch, from: number, to: number): void {
+  const { tags } = batch
+  if (Array.isArray(cells)) {
+    for (let row = from, i = 0; row < to; row++)
+      if (tags[row] === PRESENT) batch.set(0, row, cells[i++])
+    return
+  }
+  // They lie together at `from`, so they are moved from the last one back, eight bytes at a time.
+  const { bigints } = batch
+  for (let row = to - 1, last = from + cells.length - 1; row > last; row--)
+    if (tags[row] === PRESENT) bigints[row] = bigints[last--] as bigint
+}
