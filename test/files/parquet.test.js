@@ -1,20 +1,18 @@
 // Parquet's own behaviour, and what DuckDB makes of all our files.
 import assert from 'node:assert/strict'
-import { existsSync, readdirSync } from 'node:fs'
-import { DuckDBInstance } from '@duckdb/node-api'
+import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { buildSync } from 'esbuild'
 import { makeOutput, readOutput } from 'outputter-gen'
 import { test } from 'uvu'
+import { query, typesOf } from '../support/duckdb.js'
 import { throws } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
-import { code, runScript, startScript } from '../support/processes.js'
+import { code, runScript, scriptFile, start, startScript } from '../support/processes.js'
 import { scratch, scratchFile } from '../support/scratch.js'
+import { written } from '../support/written.js'
 
-const duck = await (
-  await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false' })
-).connect()
-const query = async (sql) => (await duck.runAndReadAll(sql)).getRowObjectsJS()
-const typesOf = async (source) =>
-  (await query(`DESCRIBE FROM ${source}`)).map((row) => row.column_type)
 const partsOf = (folder) =>
   readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.parquet'))
 
@@ -40,13 +38,6 @@ const ROWS = [
   { n: -2, x: 1e300, big: -5n, ok: false, s: '', at: new Date(0) },
   { n: 3, x: null, big: null, ok: null, s: null, at: null },
 ]
-
-function written(path, make, options, ...rows) {
-  const out = make(path, options)
-  for (const row of rows) out(row)
-  out.close()
-  return path
-}
 
 for (const [name, reader] of [
   ['a.parquet', "read_parquet('?')"],
@@ -225,6 +216,71 @@ test('a column that is a number in one part and a bigint in another loses no dig
     out.close()
   }
   assert.deepEqual((await readOutput(path)).column('a'), [0.5, '4611686018427387905'])
+})
+
+test('a NaN does not make DuckDB miscount', async () => {
+  const path = written(scratchFile('a.parquet'), makeOutput, {}, { x: [1, Number.NaN, 2] })
+  for (const [condition, n] of Object.entries({
+    'x < 5': 2,
+    'x > 5': 1,
+    "x = 'NaN'": 1,
+    'x = 2': 1,
+  }))
+    assert.deepEqual(await query(`SELECT count(*)::int AS n FROM '${path}' WHERE ${condition}`), [
+      { n },
+    ])
+})
+
+test('collect gives the rows so far, though the sink goes on and closes meanwhile', async () => {
+  const { status, stdout, stderr } = await runScript(`
+    const out = makeOutput(${code(scratchFile('a.parquet'))})
+    out({ n: new Float64Array(120_000) })
+    out({ n: 1, late: 'x' })
+    const collected = out().collect()
+    // Only promises settle here, so the library that reads Parquet has not loaded yet.
+    for (let i = 0; i < 100; i++) await null
+    out({ n: new Float64Array(120_000).map(Math.random), late: 'y' })
+    out.close()
+    const frame = await collected
+    console.log(frame.rowCount, frame.column('late').filter(Boolean))`)
+  assert.deepEqual([status, stderr, stdout], [0, '', "120001 [ 'x' ]\n"])
+})
+
+test('a failure hands back the rows that were only in memory, of every kind', () => {
+  const folder = scratch()
+  const out = typed.makeOutput(`${folder}/runs/`)
+  for (const row of ROWS) out(row)
+  rmSync(`${folder}/runs`, { recursive: true })
+  assert.deepEqual(throws(() => out.close(), 'WRITE_FAILED').rows, ROWS)
+})
+
+test('memory stays flat while one partition follows another', async () => {
+  const { stdout, stderr } = await runScript(
+    `const out = makeOutput(${code(`${scratch()}/`)}, { partitionBy: 'run', thread: false })
+    const bytes = Array(90).fill(new Uint8Array(100_000))
+    for (let run = 0; run < 20; run++) for (const _ of [1, 2]) out({ run, bytes })
+    gc()
+    gc()
+    console.log(process.memoryUsage().arrayBuffers / 2 ** 20)`,
+    { flags: ['--expose-gc'] },
+  )
+  assert.ok(Number.parseFloat(stdout) < 150, stdout + stderr)
+})
+
+test('a bundled program writes and reads Parquet, with no package beside it', async () => {
+  const entry = scriptFile(`const out = makeOutput('a.parquet', { thread: false })
+    out({ a: [1, 2] })
+    out.close()
+    readOutput('a.parquet').then((frame) => console.log(frame.column('a')))`)
+  const cwd = mkdtempSync(join(tmpdir(), 'bundle-'))
+  try {
+    const outfile = join(cwd, 'program.mjs')
+    buildSync({ entryPoints: [entry], outfile, bundle: true, format: 'esm', platform: 'node' })
+    const { stdout, stderr } = await start(process.execPath, [outfile], { cwd }).ended
+    assert.deepEqual([stderr, stdout], ['', '[ 1, 2 ]\n'])
+  } finally {
+    rmSync(cwd, { recursive: true })
+  }
 })
 
 test.run()

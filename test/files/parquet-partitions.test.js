@@ -1,0 +1,144 @@
+// How a dataset names its folders, and Parquet under the rules of Windows.
+import assert from 'node:assert/strict'
+import { cpSync, readdirSync } from 'node:fs'
+import { join } from 'node:path'
+import polars from 'nodejs-polars'
+import { makeOutput, readOutput } from 'outputter-gen'
+import { test } from 'uvu'
+import { PARTITION_BY, ROWS } from '../fixtures/parquet-partitions/rows.js'
+import { query } from '../support/duckdb.js'
+import { throws } from '../support/errors.js'
+import { ROOT, scratch } from '../support/scratch.js'
+import { onLinux, runOnWindows } from '../support/windows.js'
+import { written } from '../support/written.js'
+
+const byI = (rows) => rows.toSorted((a, b) => a.i - b.i)
+
+/** A new dataset with a row for each value, which all three readers must give back. */
+async function roundTrip(name, values) {
+  const rows = values.map((value, i) => ({ [name]: value, i }))
+  const folder = written(`${scratch()}/`, makeOutput, { partitionBy: name }, ...rows)
+  assert.deepEqual(byI((await readOutput(folder)).toRows()), rows)
+  assert.deepEqual(byI(await query(`FROM '${folder}*/*.parquet'`)), rows)
+  const scan = polars.scanParquet(`${folder}*/*.parquet`, { hivePartitioning: true })
+  assert.deepEqual(byI(scan.collectSync().toRecords()), rows)
+  return folder
+}
+
+test("a column's name reaches other readers as it is", async () => {
+  for (const name of ['β', 'growth rate', 'a+b (mean), $'])
+    assert.deepEqual(readdirSync(await roundTrip(name, ['é'])), [`${name}=é`])
+})
+
+test('values are escaped as Hive does, and for Windows', async () => {
+  const spellings = {
+    'é 粒+~!': 'é 粒+~!',
+    '"#%\'*/:=?\\{[]^': '%22%23%25%27%2A%2F%3A%3D%3F%5C%7B%5B%5D%5E',
+    'a<>|\t\n': 'a%3C%3E%7C%09%0A',
+    'a. ': 'a.%20',
+    'a .': 'a %2E',
+    '%41': '%2541',
+  }
+  const folder = await roundTrip('v', Object.keys(spellings))
+  assert.deepEqual(
+    readdirSync(folder).sort(),
+    Object.values(spellings)
+      .map((each) => `v=${each}`)
+      .sort(),
+  )
+})
+
+test('values that differ only in case or in composition get folders that differ in more', async () => {
+  const folder = await roundTrip('v', ['ab', 'AB', 'aB', 'é', 'É', 'e\u0301'])
+  const names = readdirSync(folder)
+  assert.equal(new Set(names.map((name) => name.normalize().toLowerCase())).size, 6)
+  assert.ok(names.includes('v=ab') && names.includes('v=%41%42'))
+  // A later sink finds each value's folder, in whatever order they come.
+  written(folder, makeOutput, { partitionBy: 'v' }, { v: ['AB', 'ab'], i: 9 })
+  assert.deepEqual(readdirSync(folder), names)
+  assert.deepEqual((await readOutput(folder, { where: { v: 'AB' } })).column('i'), [1, 9])
+})
+
+test("a folder's name is measured in bytes", async () => {
+  const folder = `${scratch()}/`
+  const out = makeOutput(folder, { partitionBy: 'v' })
+  out({ v: ['é'.repeat(126), 'é'.repeat(127)], i: [0, 1] })
+  assert.deepEqual(
+    throws(() => out.close(), 'ROW_REJECTED', /too long/).rows.map(({ i }) => i),
+    [1],
+  )
+  assert.deepEqual((await readOutput(folder)).column('i'), [0])
+})
+
+test('a partition column may be a number in one run and text in another', async () => {
+  const folder = `${scratch()}/`
+  for (const v of [1, 'a']) written(folder, makeOutput, { partitionBy: 'v' }, { v, i: 0 })
+  assert.deepEqual((await readOutput(folder)).column('v'), [1, 'a'])
+})
+
+for (const [spelling, outer, inner] of [
+  ['percent', 'growth%20rate', ['site=a%20b%2Bc', 'site=x%2Fy']],
+  ['hive', 'growth rate', ['site=a b+c', 'site=x%2Fy']],
+]) {
+  test(`a dataset in the ${spelling} spelling opens, and takes more rows in that spelling`, async () => {
+    const folder = `${scratch()}/`
+    cpSync(join(ROOT, 'test/fixtures/parquet-partitions', spelling), folder, { recursive: true })
+    assert.deepEqual((await readOutput(folder)).toRows(), ROWS)
+    const added = [ROWS[0], { ...ROWS[0], 'growth rate': 2 }]
+    written(folder, makeOutput, { partitionBy: PARTITION_BY }, ...added)
+    assert.deepEqual(readdirSync(folder), [`${outer}=0.5`, `${outer}=2`])
+    assert.deepEqual(readdirSync(`${folder}${outer}=0.5`), inner)
+    const { rowCount } = await readOutput(folder, { where: { site: 'a b+c', n: 1 } })
+    assert.equal(rowCount, 3)
+    assert.equal((await readOutput(folder, { where: { n: Number.NaN } })).rowCount, 1)
+    assert.equal((await query(`FROM '${folder}**/*.parquet'`)).length, 6)
+  })
+}
+
+for (const thread of [true, false]) {
+  onLinux(test)(`on Windows, files and datasets are written (thread: ${thread})`, async () => {
+    const cwd = scratch({ 'old.parquet': 'old' })
+    const values = ['CON', 'a:b', 'a|b', 'end.', 'end ', '..']
+    const { status, stderr } = await runOnWindows(
+      `for (const [path, options] of Object.entries({
+        'new.parquet': {},
+        'old.parquet': { mode: 'overwrite' },
+        'runs/': { partitionBy: 'aux.v' },
+      })) {
+        const out = makeOutput(path, { ...options, thread: ${thread} })
+        for (const value of ${JSON.stringify(values)}) {
+          out({ 'aux.v': value, i: 0 })
+          await out().collect()
+        }
+        out.close()
+      }`,
+      { cwd },
+    )
+    assert.deepEqual([status, stderr], [0, ''])
+    assert.deepEqual(readdirSync(cwd), ['new.parquet', 'old.parquet', 'runs'])
+    for (const name of ['new.parquet', 'old.parquet', 'runs/'])
+      assert.deepEqual((await readOutput(join(cwd, name))).column('aux.v'), values)
+  })
+}
+
+onLinux(test)(
+  'on Windows, a reserved name is refused, and a file that stays open loses no row',
+  async () => {
+    const cwd = scratch({ 'a.parquet': 'old' })
+    const { stdout } = await runOnWindows(
+      `import { openSync } from 'node:fs'
+    for (const path of ['nul.parquet', 'a:b/']) try { makeOutput(path) } catch ({ code }) { console.log(code) }
+    const out = makeOutput('a.parquet', { mode: 'overwrite' })
+    out({ a: 1 })
+    openSync('a.parquet', 'r')
+    try { out.close() } catch ({ message }) { console.log(message) }`,
+      { cwd },
+    )
+    const [, kept] =
+      /^BAD_TARGET\nBAD_TARGET\n.*has it open.*rows are in "([^"]+)"/.exec(stdout) ??
+      assert.fail(stdout)
+    assert.deepEqual((await readOutput(kept, { format: 'parquet' })).toRows(), [{ a: 1 }])
+  },
+)
+
+test.run()
