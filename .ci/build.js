@@ -39,7 +39,7 @@ buildSync({
 })
 buildSync({
   ...bundling,
-  entryPoints: ['index', 'module', 'divert/index', 'core/error'].map(
+  entryPoints: ['index', 'module', 'divert/index', 'sweep/index', 'core/error'].map(
     (name) => `dist/runtime/${name}.js`,
   ),
   outdir: 'dist/runtime',

@@ -107,7 +107,7 @@ function recognise({ targetKinds }: Platform, given: unknown, options: Options):
     typeof given === 'object' && given !== null && ('statics' in given || 'recycle' in given)
   const cure = isOptions
     ? 'Options come second: makeOutput(null, options).'
-    : 'Give a path, a database URL, a stream, a drizzle or better-sqlite3 database, rows, a function or nothing.'
+    : 'Give a path, a database URL, a stream, a drizzle or SQLite database, rows, a function or nothing.'
   throw new OutputterError('BAD_TARGET', `The target cannot be ${shown(given)}. ${cure}`)
 }
 

@@ -3,8 +3,8 @@ import type { Batch, Strip } from './batch.js'
 import type { Call } from './call.js'
 import type { Column } from './column.js'
 
-/** The id of an attempt at a run of `runOnce`. A branch that is a sink has one for each of its targets. */
-export type Attempt = string | undefined | readonly Attempt[]
+/** The id of an attempt at a run of `runOnce`, or for a branch that is a sink, the sink to feed meanwhile. */
+export type Attempt = string | object | undefined
 
 /**
  * Lends a sink the batch to fill, and carries the filled rows to one target. For each call the sink

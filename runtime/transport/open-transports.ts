@@ -29,16 +29,23 @@ function closeAllAtExit(): void {
   }
 }
 
+/** Deno emits no `exit` after an uncaught exception, which ends the process unless someone listens for it. */
+function closeAllIfUncaught(): void {
+  if (process.versions.deno && process.listenerCount('uncaughtException') === 0) closeAllAtExit()
+}
+
 /** Node emits `exit` at a normal end, in `process.exit` and after an uncaught exception. */
 export function remember(transport: OpenTransport): void {
-  if (open.size === 0) process.on('exit', closeAllAtExit)
+  if (open.size === 0)
+    process.on('exit', closeAllAtExit).on('uncaughtExceptionMonitor', closeAllIfUncaught)
   open.add(transport)
   isExiting ||= (process as { _exiting?: boolean })._exiting === true
 }
 
 export function forget(transport: OpenTransport): void {
   open.delete(transport)
-  if (open.size === 0) process.off('exit', closeAllAtExit)
+  if (open.size === 0)
+    process.off('exit', closeAllAtExit).off('uncaughtExceptionMonitor', closeAllIfUncaught)
 }
 
 /** Lets a reader or a new sink see the rows that this thread has accepted for a path or URL. */

@@ -1,33 +1,125 @@
-// The writer's part in the record of runs, which `runtime/sweep/` keeps in `.NAME.runs` beside a text file.
-import { appendFileSync, rmSync } from 'node:fs'
+// The writer's part in the record of runs, which `runtime/sweep/` keeps in `.NAME.runs` beside a text
+// file. That log has one JSON object a line. The writer adds a line before each write of a run's rows.
+import { appendFileSync, closeSync, existsSync, openSync, statSync, truncateSync } from 'node:fs'
+import { OutputterError } from '../../core/error.js'
 import { beside } from '../../system/beside.js'
+import { readAt } from '../../system/io.js'
+
+export const LINE_FEED = 0x0a
+
+/** Where one write of a run's rows lies in the file, and how to find it again if the file is rewritten. */
+export interface Write {
+  readonly start: number
+  readonly end: number
+  readonly rows: number
+  /** A row with a line break in a quoted field has several. */
+  readonly lines: number
+  /** The length in bytes, and the `lineHash`, of its first line and of its last. */
+  readonly first: readonly [length: number, hash: number]
+  readonly last: readonly [length: number, hash: number]
+}
+
+export const logPathOf = (file: string): string => beside(file, 'runs')
+
+const isLetterOrDigit = (byte: number): boolean =>
+  byte > 0x7f || /\w/.test(String.fromCharCode(byte))
+
+/** FNV-1a, twice over. It leaves out a line's closing punctuation, which a new column or line end changes. */
+export function lineHash(line: Uint8Array): number {
+  let end = line.length
+  while (end > 0 && !isLetterOrDigit(line[end - 1] as number)) end--
+  let low = 0x811c9dc5
+  let high = end
+  for (let at = 0; at < end; at++) {
+    low = Math.imul(low ^ (line[at] as number), 0x01000193)
+    high = Math.imul(high ^ (low >>> 11), 0x01000193)
+  }
+  return (high >>> 12) * 2 ** 32 + (low >>> 0)
+}
 
 /** Every method is called while the sink has its turn at the file. */
 export class RunLog {
-  /** The attempt at a run whose rows the sink is writing, if any. */
+  /** The attempt at a run whose rows the sink is writing, if any: the run's key, a dash, and the holder. */
   attempt: string | undefined
   private readonly path: string
 
-  constructor(file: string) {
-    this.path = beside(file, 'runs')
+  constructor(private readonly file: string) {
+    this.path = logPathOf(file)
   }
 
   /** Comes just before these bytes, which hold whole rows, are appended at offset `start`. */
-  beforeWrite(start: number, bytes: Uint8Array, rowCount: number): void {
-    if (this.attempt === undefined) return
-    appendFileSync(this.path, `${JSON.stringify([this.attempt, start, bytes.length, rowCount])}\n`)
+  beforeWrite(start: number, bytes: Buffer, rows: number): void {
+    const { attempt } = this
+    if (attempt === undefined) return
+    if (!existsSync(this.path))
+      throw new OutputterError(
+        'LOCKED',
+        "This run's record was removed, so it stores no more rows.",
+      )
+    let lines = 1
+    let firstEnd = bytes.length
+    let lastStart = 0
+    for (
+      let at = bytes.indexOf(LINE_FEED);
+      at >= 0 && at < bytes.length - 1;
+      at = bytes.indexOf(LINE_FEED, at + 1)
+    ) {
+      if (lines++ === 1) firstEnd = at + 1
+      lastStart = at + 1
+    }
+    const mark = (line: Buffer): Write['first'] => [line.length, lineHash(line)]
+    const [first, last] = [mark(bytes.subarray(0, firstEnd)), mark(bytes.subarray(lastStart))]
+    const write: Write = { start, end: start + bytes.length, rows, lines, first, last }
+    this.add({ run: attempt.slice(0, attempt.indexOf('-')), write })
   }
 
-  /** Runs a rewrite of the file that keeps each row and their order, but moves their bytes. */
+  /**
+   * Comes before the sink looks at the file. An empty file holds no run, and the log is told so. If a
+   * kill stopped a run's write half-way, the rest of that write goes too, so that each is whole or missing.
+   */
+  recover(): void {
+    const log = statSync(this.path, { throwIfNoEntry: false })
+    if (!log) return
+    const size = statSync(this.file, { throwIfNoEntry: false })?.size ?? 0
+    const tail = bytesOf(this.path, Math.max(log.size - 1024, 0), 1024).toString()
+    const [line] = /(?<=\n)\{"run":"\w+","write":.*\}\}\n$/.exec(tail) ?? []
+    const { run, write }: { run?: string; write?: Write } = JSON.parse(line ?? '{}')
+    // A kill may have cut the log's last line short too.
+    if (!tail.endsWith('\n')) appendFileSync(this.path, '\n')
+    if (size === 0) this.add({ emptied: true })
+    else if (write && size >= write.start && size < write.end && this.beginsAsLogged(write, size)) {
+      truncateSync(this.file, write.start)
+      this.add({ run, unwritten: write.start })
+    }
+  }
+
+  forget(): void {
+    this.recover()
+  }
+
   aroundWidening(widen: () => void): void {
     widen()
   }
 
-  /** The file is empty, so no run is stored in it. */
-  forget(): void {
-    rmSync(this.path, { force: true })
+  tick(): void {}
+
+  private add(entry: object): void {
+    appendFileSync(this.path, `${JSON.stringify(entry)}\n`)
   }
 
-  /** Called about ten times a second, without the turn. */
-  tick(): void {}
+  /** False if the file is another one, which only happens to end inside the write. */
+  private beginsAsLogged({ start, first: [length, hash] }: Write, size: number): boolean {
+    if (size === start) return true
+    const line = bytesOf(this.file, start, length)
+    return line.length === length && lineHash(line) === hash
+  }
+}
+
+export function bytesOf(path: string, position: number, length: number): Buffer {
+  const fd = openSync(path, 'r')
+  try {
+    return readAt(fd, position, length)
+  } finally {
+    closeSync(fd)
+  }
 }

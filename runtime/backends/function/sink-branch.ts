@@ -54,9 +54,8 @@ class SinkTransport extends MemoryTransport {
   }
 
   setAttempt(attempt: Attempt): void {
-    const { sink } = this
-    this.writer = attempt ? sink.derive({ attempts: attempt as Attempt[] }) : sink
-    sink.root.channel.setAttempts(this.writer.settings.attempts)
+    this.writer = (attempt as SinkState | undefined) ?? this.sink
+    this.sink.root.channel.setAttempts(this.writer.settings.attempts)
   }
 
   override flush(forReading = false): Done {

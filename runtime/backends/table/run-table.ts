@@ -1,53 +1,96 @@
 // The writer's part in the record of runs, which `runtime/sweep/` keeps in the table `__outputter_runs`.
 import type { Done } from '../../core/backend.js'
+import type { DialectName } from '../../core/definition.js'
 import { OutputterError } from '../../core/error.js'
-import { drive, wait } from '../../system/steps.js'
+import { drive, type Steps, wait } from '../../system/steps.js'
 import type { Session, Tally } from './connection.js'
 import { type TableName, tableSql } from './dialect.js'
 
 export const RUNS_TABLE = '__outputter_runs'
 
-/** How often a live attempt says so. */
-export const LIFE_SIGN_MS = 2000
+const LIFE_SIGN_MS = 2000
 
-/** One attempt at a run. Its id is hexadecimal: the run's key, a dash, and a part of its own. */
+/** SQL for a number that grows with each write, which tells a run's rows from older and newer ones. */
+export interface Positions {
+  /** The position of a stored row. */
+  readonly ofRow: string
+  /** At most the position of any row that is inserted from now on. */
+  readonly next: string
+  /** Each row has a position of its own, by which it can be looked up. */
+  readonly isRowNumber: boolean
+}
+
+type FindPositions = (session: Session, table: TableName) => Steps<Positions | undefined>
+
+const POSITIONS: Record<DialectName, FindPositions | Positions | undefined> = {
+  *sqlite(session, table) {
+    const { dialect } = session
+    const ofRow = dialect.rowOrder && (yield* dialect.rowOrder(session, table))
+    if (!ofRow) return undefined
+    const next = `(SELECT coalesce(max(${ofRow}), 0) + 1 FROM ${tableSql(dialect, table)})`
+    return { ofRow, next, isRowNumber: true }
+  },
+  // A row holds the low 32 bits of the number of the transaction that inserted it.
+  postgres: {
+    ofRow: 'xmin::text::bigint',
+    next: 'txid_current() % 4294967296',
+    isRowNumber: false,
+  },
+  mysql: undefined,
+}
+
+export function* positionsOf(session: Session, table: TableName): Steps<Positions | undefined> {
+  const known = POSITIONS[session.dialect.name]
+  return typeof known === 'function' ? yield* known(session, table) : known
+}
+
+export function runsTableOf({ namespace }: TableName): TableName {
+  return { name: RUNS_TABLE, namespace }
+}
+
+/** One attempt at a run. Its id is the run's key, a dash, and the holder: digits, letters and dashes. */
 export class TableAttempt {
+  readonly tally: Tally = (session, rowCount) => this.count(session, rowCount)
   private lastLifeSign = Date.now()
+  private nextPosition: string | undefined
+  /** The condition for the run's line in the record, for as long as this attempt holds it. */
+  private readonly isOwn: string
 
   constructor(
     private readonly table: TableName,
-    private readonly id: string,
-  ) {}
-
-  /** An attempt that was taken for dead has lost its record, and from then on can store nothing. */
-  readonly tally: Tally = function* (this: TableAttempt, session: Session, rowCount: number) {
-    const [runs, isOwn] = this.sqlParts(session)
-    yield* wait(
-      session.query(`UPDATE ${runs} SET row_count = row_count + ${rowCount} WHERE ${isOwn}`),
-    )
-    const found = yield* wait(session.query(`SELECT 1 FROM ${runs} WHERE ${isOwn}`))
-    if (found.length === 0)
-      throw new OutputterError('LOCKED', 'Another process has taken over this run.')
-  }.bind(this)
+    id: string,
+  ) {
+    const dash = id.indexOf('-')
+    this.isOwn = `run_key = '${id.slice(0, dash)}' AND holder = '${id.slice(dash + 1)}'`
+  }
 
   /** Lets a process on another host tell this attempt from a dead one. */
   showLife(session: Session): Done {
     if (Date.now() - this.lastLifeSign < LIFE_SIGN_MS) return
     this.lastLifeSign = Date.now()
-    const [runs, isOwn] = this.sqlParts(session)
-    const sql = `UPDATE ${runs} SET alive_at = ${this.lastLifeSign} WHERE ${isOwn}`
-    return drive(
-      (function* () {
-        yield* wait(session.query(sql))
-      })(),
+    return drive(this.update(session, `alive_at = ${this.lastLifeSign}`))
+  }
+
+  /** An attempt that was taken for dead is no longer the holder, and from then on can store nothing. */
+  private *count(session: Session, rowCount: number): Steps {
+    this.nextPosition ??= (yield* positionsOf(session, this.table))?.next ?? 'NULL'
+    const next = this.nextPosition
+    yield* this.update(
+      session,
+      `row_count = row_count + ${rowCount}, last_count = ${Math.max(rowCount, 0)}, alive_at = ${Date.now()}, ` +
+        `first_position = coalesce(first_position, ${next}), last_position = ${next}`,
+    )
+    const runs = tableSql(session.dialect, runsTableOf(this.table))
+    const found = yield* wait(session.query(`SELECT 1 FROM ${runs} WHERE ${this.isOwn}`))
+    if (found.length > 0) return
+    throw new OutputterError(
+      'LOCKED',
+      "This run's record was removed, or another process took the run for dead, so it stores no more rows.",
     )
   }
 
-  private sqlParts({ dialect }: Session): [table: string, condition: string] {
-    const [key] = this.id.split('-')
-    return [
-      tableSql(dialect, { ...this.table, name: RUNS_TABLE }),
-      `run_key = '${key}' AND attempt = '${this.id}'`,
-    ]
+  private *update(session: Session, changes: string): Steps {
+    const runs = tableSql(session.dialect, runsTableOf(this.table))
+    yield* wait(session.query(`UPDATE ${runs} SET ${changes} WHERE ${this.isOwn}`))
   }
 }

@@ -1,0 +1,106 @@
+// One attempt at a run: claim it on every target, clear its old rows, run it, and mark it finished.
+import { asOutputterError } from '../core/error.js'
+import type { SinkState } from '../core/sink.js'
+import type { Transport } from '../core/transport.js'
+import type { Run } from './record.js'
+import type { Keeper } from './records.js'
+
+export type Outcome = 'stored' | 'skipped' | 'busy'
+
+const LIFE_SIGN_MS = 2000
+
+/** A run's share in one target that lasts. */
+export interface Share extends Keeper {
+  readonly run: Run
+  readonly transport: Transport
+  /** The sink that feeds the transport during this attempt. */
+  readonly sink: SinkState
+}
+
+export async function attempt(
+  shares: readonly Share[],
+  holder: string,
+  sinks: readonly SinkState[],
+  simulate: () => unknown,
+): Promise<Outcome> {
+  if (await areFinished(shares)) return 'skipped'
+  const held: Share[] = []
+  const lifeSigns = setInterval(() => {
+    for (const share of held)
+      void recording(share, () => share.record.showLife?.(share.run, holder)).catch(() => {})
+  }, LIFE_SIGN_MS).unref()
+  try {
+    for (const share of shares) {
+      const claim = await recording(share, () => share.record.claim(share.run, holder))
+      if (claim === 'busy') return 'busy'
+      if (claim === 'taken') held.push(share)
+    }
+    // Someone may have finished the run since the first look.
+    if (await areFinished(held)) return 'skipped'
+    for (const share of held) await recording(share, () => share.record.begin(share.run, holder))
+    await store(shares, sinks, simulate)
+    // The first claim goes last, so that a rival stops there until every target is marked.
+    for (const share of held.toReversed()) {
+      const same = shares.filter(
+        (other) => other.order === share.order && other.run.key === share.run.key,
+      )
+      const rowCount = same.reduce((sum, { sink }) => sum + sink.rowCount, 0)
+      await recording(share, () => share.record.finish(share.run, holder, rowCount))
+      held.pop()
+    }
+    return 'stored'
+  } finally {
+    clearInterval(lifeSigns)
+    for (const share of held.toReversed()) {
+      // A claim that stays behind ends with this process, and the error that led here matters more.
+      await recording(share, () => share.record.release(share.run, holder)).catch(() => {})
+    }
+  }
+}
+
+async function areFinished(shares: readonly Share[]): Promise<boolean> {
+  for (const share of shares)
+    if (!(await recording(share, () => share.record.isFinished(share.run)))) return false
+  return shares.length > 0
+}
+
+/** Runs the function, and returns only if every row that it wrote is stored. */
+async function store(
+  shares: readonly Share[],
+  sinks: readonly SinkState[],
+  simulate: () => unknown,
+): Promise<void> {
+  // A failure of earlier rows is not this run's, and shows before the run starts.
+  for (const sink of sinks) await sink.flush()
+  const earlier = shares.map(({ transport }) => transport.failures?.latest)
+  const errors: unknown[] = []
+  try {
+    // From here on, the writer shows that the run is alive, also while it writes nothing.
+    for (const sink of sinks) sink.root.channel.setAttempts(sink.settings.attempts)
+    await simulate()
+  } catch (error) {
+    errors.push(error)
+  }
+  for (const sink of sinks) {
+    try {
+      await sink.close()
+      // The function may have closed the sink itself, and written nothing since.
+      await sink.flush()
+    } catch (error) {
+      errors.push(error)
+    }
+    sink.root.channel.setAttempts(undefined)
+  }
+  // The function may have caught the error for a refused row, or another run may have been given it.
+  for (const [index, { transport }] of shares.entries())
+    if (transport.failures?.latest !== earlier[index]) errors.push(transport.failures?.latest)
+  if (errors.length > 0) throw errors[0]
+}
+
+async function recording<T>({ label }: Share, work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work()
+  } catch (cause) {
+    throw asOutputterError(cause, 'WRITE_FAILED', `Cannot keep the record of runs for ${label}`)
+  }
+}

@@ -1,0 +1,48 @@
+// A holder names one call of `runOnce`: its process, its thread, and a random part.
+import { existsSync, readlinkSync } from 'node:fs'
+import { threadId } from 'node:worker_threads'
+import { uniqueId } from '../system/crypto.js'
+import { unless } from '../system/io.js'
+import { idText, isOwnId, isRunning, ownId, parseId } from '../system/process-id.js'
+
+/** As for the file lock: a holder that cannot be asked is dead after this long with no sign of life. */
+const ABANDONED_MS = 20_000
+
+/** This thread's holders that are at work. Two copies of the package share the set. */
+function atWork(): Set<string> {
+  const key = Symbol.for('outputter-gen.holders')
+  const shared = globalThis as { [key: symbol]: Set<string> | undefined }
+  shared[key] ??= new Set()
+  return shared[key]
+}
+
+/** Linux's number for this thread, or 0 elsewhere. */
+function systemThread(): string {
+  const link = unless(['ENOENT', 'EINVAL', 'EACCES'], () => readlinkSync('/proc/thread-self'))
+  return link?.split('/').at(-1) ?? '0'
+}
+
+export function startHolder(): string {
+  const holder = [idText(ownId()), threadId, systemThread(), uniqueId().slice(0, 8)].join('-')
+  atWork().add(holder)
+  return holder
+}
+
+export function endHolder(holder: string): void {
+  atWork().delete(holder)
+}
+
+/** `aliveAt` is the time of the holder's last sign of life. */
+export function isAlive(holder: string, aliveAt: number): boolean {
+  const id = parseId(holder)
+  if (!id) return false
+  const [thread, onSystem] = holder.split('-').slice(3)
+  if (isOwnId(id) && Number(thread) === threadId) return atWork().has(holder)
+  const isProcessRunning = isRunning(id)
+  if (isProcessRunning === false) return false
+  if (isProcessRunning && thread === '0') return true
+  // A worker can be ended while its process goes on. /proc may hide another user's processes.
+  if (isProcessRunning && onSystem !== '0' && existsSync(`/proc/${id.pid}/task`))
+    return existsSync(`/proc/${id.pid}/task/${onSystem}`)
+  return Date.now() - aliveAt < ABANDONED_MS
+}

@@ -1,0 +1,106 @@
+import { rootOf, type Target } from '../backends/target.js'
+import { OutputterError, quoted, shown } from '../core/error.js'
+import { isRecord } from '../core/options.js'
+import { callable, type SinkState, stateOf } from '../core/sink.js'
+import { addStatics, type Statics } from '../core/statics.js'
+import type { Attempt, Transport } from '../core/transport.js'
+import { cell } from '../core/vector.js'
+import { attempt, type Outcome, type Share } from './attempt.js'
+import { endHolder, startHolder } from './holder.js'
+import { runOf } from './record.js'
+import { type Keeper, keeperOf } from './records.js'
+
+type RunOnce = (statics: object, sinks: object, run: (sinks: never) => unknown) => Promise<Outcome>
+
+const keepers = new WeakMap<Target, Keeper>()
+
+/**
+ * Runs one simulation of a sweep, unless it is stored already. Start the same script again after
+ * any kill, and the stored rows end up as those of one clean sweep.
+ *
+ * @example
+ * await runOnce({ rate, seed }, out, (out) => simulate(out, rate, seed))
+ */
+export const runOnce: RunOnce = (async (
+  statics: unknown,
+  given: unknown,
+  simulate: unknown,
+): Promise<Outcome> => {
+  const named = sinksOf(given)
+  if (typeof simulate !== 'function')
+    throw new OutputterError(
+      'BAD_OPTION',
+      `runOnce needs a function to run, but got ${shown(simulate)}.`,
+    )
+  const holder = startHolder()
+  const shares: Share[] = []
+  try {
+    const sinks = named.map(([, parent]) =>
+      forAttempt(parent.with(statics), new Map(), holder, shares),
+    )
+    // Everyone claims in the same order, so that two rivals cannot each stop the other.
+    shares.sort((a, b) => (a.order + a.run.key < b.order + b.run.key ? -1 : 1))
+    const outs = sinks.map(callable)
+    const shaped = stateOf(given)
+      ? outs[0]
+      : Object.fromEntries(named.map(([name], i) => [name, outs[i]]))
+    return await attempt(shares, holder, sinks, () => simulate(shaped))
+  } finally {
+    endHolder(holder)
+    for (const { record } of shares) await record.leave?.()
+  }
+}) as RunOnce
+
+function sinksOf(given: unknown): [name: string, sink: SinkState][] {
+  const entries: [string, unknown][] = isRecord(given) ? Object.entries(given) : [['', given]]
+  if (entries.length === 0)
+    throw new OutputterError(
+      'BAD_TARGET',
+      'runOnce needs at least one sink, but got an empty object.',
+    )
+  return entries.map(([name, value]) => {
+    const sink = stateOf(value)
+    if (sink) return [name, sink]
+    throw new OutputterError(
+      'BAD_TARGET',
+      `runOnce needs a sink from makeOutput, or an object of sinks, but got ${shown(value)}${name && ` as ${quoted(name)}`}.`,
+    )
+  })
+}
+
+/** Makes the sink that an attempt writes to, and adds a share for each of its targets that lasts. */
+function forAttempt(parent: SinkState, outer: Statics, holder: string, shares: Share[]): SinkState {
+  const { targets, channel } = rootOf(parent)
+  const statics = new Map([...outer, ...parent.settings.statics])
+  const attempts: Attempt[] = []
+  const sink = parent.derive({ attempts })
+  for (const [index, target] of targets.entries()) {
+    if (target.sink)
+      attempts[index] = forAttempt(target.sink, asStaticsOf(target.sink, statics), holder, shares)
+    else if (!target.isTransient) {
+      const keeper = keeperFor(target)
+      const run = runOf(statics, keeper.scope)
+      shares.push({ ...keeper, run, sink, transport: channel.transports[index] as Transport })
+      attempts[index] = `${run.key}-${holder}`
+    }
+  }
+  return sink
+}
+
+function keeperFor(target: Target): Keeper {
+  const keeper = keepers.get(target) ?? (target.site && keeperOf(target.site()))
+  if (!keeper) {
+    throw new OutputterError(
+      'BAD_TARGET',
+      `runOnce cannot remove an unfinished run's rows from ${target.noun}. Use a database, a CSV, TSV or JSONL file, or a Parquet dataset.`,
+    )
+  }
+  keepers.set(target, keeper)
+  return keeper
+}
+
+/** A tee's statics as a branch will store them, which may have a schema of its own. */
+function asStaticsOf(branch: SinkState, statics: Statics): Statics {
+  const values = [...statics].map(([name, { value }]) => [name, cell(value)])
+  return addStatics(branch.root.channel.set, new Map(), Object.fromEntries(values), undefined)
+}

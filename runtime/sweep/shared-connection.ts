@@ -1,0 +1,44 @@
+import type { Connection } from '../backends/table/connection.js'
+import { drive, type Steps } from '../system/steps.js'
+
+/** The connection for a table's record of runs. Runs that are at work together take turns on it. */
+export class SharedConnection {
+  private connection: Connection | undefined
+  private lastWork: Promise<unknown> = Promise.resolve()
+  private closing: NodeJS.Timeout | undefined
+
+  /** With `lingers`, connecting is slow, so the connection waits a moment for the sweep's next run. */
+  constructor(
+    private readonly connect: () => Connection,
+    private readonly lingers: boolean,
+  ) {}
+
+  use<T>(work: (connection: Connection) => Steps<T>): Promise<T> {
+    clearTimeout(this.closing)
+    return this.afterOtherWork(() => {
+      this.connection ??= this.connect()
+      return drive(work(this.connection))
+    })
+  }
+
+  /** An open SQLite connection would keep the sink's `close` from folding its log into the file. */
+  async leave(): Promise<void> {
+    clearTimeout(this.closing)
+    if (this.lingers) this.closing = setTimeout(() => this.close().catch(() => {}), 10)
+    else await this.close()
+  }
+
+  private close(): Promise<void> {
+    return this.afterOtherWork(() => {
+      const { connection } = this
+      this.connection = undefined
+      return connection?.close()
+    })
+  }
+
+  private afterOtherWork<T>(work: () => T | Promise<T>): Promise<T> {
+    const result = this.lastWork.then(work)
+    this.lastWork = result.catch(() => {})
+    return result
+  }
+}
