@@ -57,8 +57,8 @@ export async function freePort() {
 }
 
 /** Makes a self-signed certificate for `localhost`, and returns the paths of its two files. */
-function certify(folder) {
-  const [key, cert] = ['key.pem', 'cert.pem'].map((name) => join(folder, name))
+function certify(folder, name = 'server') {
+  const [key, cert] = ['key', 'crt'].map((ending) => join(folder, `${name}.${ending}`))
   const kind = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:prime256v1', '-nodes']
   const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=DNS:localhost']
   execFileSync('openssl', ['req', '-x509', ...kind, '-keyout', key, '-out', cert, ...subject], {
@@ -105,6 +105,7 @@ export async function ownPostgres(settings = ['fsync=off']) {
       host all all all trust\n`,
   })
   const { key, cert } = certify(folder)
+  const otherCert = certify(folder, 'other').cert
   handOver(folder)
   const init = spawnSync(
     pathOf('initdb'),
@@ -125,7 +126,7 @@ export async function ownPostgres(settings = ['fsync=off']) {
   ]
   const args = ['-D', 'data', ...all.flatMap((setting) => ['-c', setting])]
   const url = `postgres://postgres@127.0.0.1:${port}/postgres`
-  return { ...(await serve('postgres', url, folder, 'postgres', args, 'SIGQUIT')), cert }
+  return { ...(await serve('postgres', url, folder, 'postgres', args, 'SIGQUIT')), cert, otherCert }
 }
 
 /** PgBouncer in transaction mode. It hands out its sessions in turn, so a client seldom gets one twice. */

@@ -145,7 +145,7 @@ export class PostgresLink implements Link {
   async activity(other: Link): Promise<Activity> {
     // Where the server hides what sessions are doing, any of this user's may be ours.
     const isHidden =
-      "usename = session_user AND coalesce(state, 'disabled') = 'disabled' AND pid <> pg_backend_pid()"
+      "usename = session_user AND datname = current_database() AND (state = 'disabled' OR query = '<insufficient privilege>') AND pid <> pg_backend_pid()"
     const rows = await other.query(
       `SELECT CASE WHEN wait_event_type = 'Lock' THEN array_to_string(pg_blocking_pids(pid), ', ') END FROM pg_stat_activity WHERE (${this.isMarked()} AND state = 'active' OR ${isHidden}) AND wait_event_type IS DISTINCT FROM 'Client'`,
     )

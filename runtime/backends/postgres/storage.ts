@@ -8,8 +8,9 @@ export const postgresStorage = tableStorage({
   dialect: postgres,
   schemes: ['postgres', 'postgresql'],
   isAsync: true,
-  // A commit costs a round trip and a sync, which a larger batch spreads over more rows.
-  batchCells: 160_000,
+  // A commit costs round trips and a sync, which a larger batch spreads over more rows. But a full
+  // ring of four batches must reach a server that is several times slower within the second.
+  batchCells: 320_000,
   connect: (url, access, notices = noticesOf(url)) =>
     new ServerConnection(postgresDriver(url, access, notices), url),
 })
