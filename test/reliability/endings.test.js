@@ -14,7 +14,9 @@ import { IS_BUILT_IN } from '../support/sqlite.js'
 const others = (...targets) => (IS_BUILT_IN ? [] : targets)
 const FILES = [...others('rows.csv', 'rows.jsonl'), 'rows.db']
 /** A sink cannot accept more rows than this before it has stored some. */
-const RING_ROWS = 24_032
+const ringRows = (name) => (name.endsWith('.db') ? 48_032 : 24_032)
+// Bun has no flag that limits its heap, so the test would take all of the machine's memory.
+const withHeapLimit = process.versions.bun ? test.skip : test
 const upTo = (count) => Array.from({ length: count }, (_, i) => i)
 const numbers = async (path) => (await readOutput(path)).column('i')
 
@@ -66,14 +68,14 @@ for (const name of FILES) {
     test(`${name}: ${signal} stops a busy loop, and keeps the rows`, () =>
       checkSignal(scratchFile(name), signal))
 
-  test(`${name}: running out of heap keeps the rows`, async () => {
+  withHeapLimit(`${name}: running out of heap keeps the rows`, async () => {
     const path = scratchFile(name)
     const script = burst(path, 'for (const kept = []; ; ) kept.push(new Array(1e5).fill(0.5))')
     const { stderr } = await runScript(script, {
       flags: ['--max-old-space-size=64'],
       cwd: scratchFile('.'),
     })
-    assert.match(stderr, /heap out of memory/)
+    assert.match(stderr, /out of memory/)
     assert.deepEqual(await numbers(path), upTo(12_345))
   })
 
@@ -93,7 +95,7 @@ for (const name of FILES) {
     for (let round = 0; round < ROUNDS; round++) {
       const path = scratchFile(name)
       // Counted in rows, so that on any machine most kills come when the buffer is full and being written.
-      const moment = Math.floor(random() * 60_000)
+      const moment = Math.floor(random() * 2.5 * ringRows(name))
       const { child, ended, printed } = startScript(`import { writeSync } from 'node:fs'
         const out = makeOutput(${code(path)})
         const text = ${text}
@@ -111,7 +113,7 @@ for (const name of FILES) {
       const all = upTo(rowCount + 1)
       assert.deepEqual((await readOutput(path)).toColumns(), { text: all.map(text), i: all })
       if (rowCount > 0) roundsWithRows++
-      if (moment > RING_ROWS) roundsPastRing++
+      if (moment > ringRows(name)) roundsPastRing++
     }
     const wanted = ROUNDS >= 100 ? ROUNDS / 2 : roundsPastRing
     assert.ok(roundsWithRows >= wanted, `only ${roundsWithRows} kills came after a write`)

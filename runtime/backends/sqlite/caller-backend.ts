@@ -34,7 +34,7 @@ export class CallerSqliteBackend extends TableBackend {
     plan: TablePlan,
     neighbour: Neighbour,
   ) {
-    const connection = new SqliteConnection(driver, false)
+    const connection = new SqliteConnection(driver)
     super(() => connection, plan, neighbour)
     this.sql = connection
   }

@@ -22,7 +22,7 @@ export const callerSqliteTarget: TargetKind = (given) => {
   const client = inDrizzle ? inDrizzle.session.client : given
   const driver = asBetterSqlite(client) ?? asBunSqlite(client) ?? asNodeSqlite(client)
   if (!driver) return undefined
-  const connect = (): SqliteConnection => new SqliteConnection(driver, false)
+  const connect = (): SqliteConnection => new SqliteConnection(driver)
   let plan: TablePlan
   return {
     noun: "a caller's connection",

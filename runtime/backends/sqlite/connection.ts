@@ -1,82 +1,28 @@
-import { existsSync, mkdirSync } from 'node:fs'
-import { dirname } from 'node:path'
-import { PRESENT } from '../../core/batch.js'
 import type { Migration } from '../../core/definition.js'
-import { OutputterError, quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
-import { sleep } from '../../system/io.js'
 import { drive, type Steps } from '../../system/steps.js'
 import type { Connection, Insertion, Session, Tally } from '../table/connection.js'
-import type { Field } from '../table/dialect.js'
-import { columnList, runFrom } from '../table/insert-sql.js'
-import { sqlite, sqliteValue } from './dialect.js'
-import type { SqliteDriver, SqliteStatement } from './driver.js'
-import { openDriver } from './library.js'
+import { runFrom } from '../table/insert-sql.js'
+import { sqlite } from './dialect.js'
+import type { SqliteDriver } from './driver.js'
+import { Inserter, type TableTraits } from './inserter.js'
 import { isRebuild } from './rebuild.js'
-import { resultCode } from './result-code.js'
 
-/** How long to wait for another process's transaction. */
-const BUSY_MS = 60_000
-/** SQLite's limit on a statement's variables, since version 3.32. */
-const MOST_VARIABLES = 32_766
-/** Longer statements are no faster. */
-const MOST_ROWS = 64
-const MOST_STATEMENTS = 64
-
-/** Opens a database file of our own. */
-export function openSqlite(path: string, access: 'read' | 'write'): SqliteConnection {
-  if (access === 'write') mkdirSync(dirname(path), { recursive: true })
-  else if (!existsSync(path))
-    throw new OutputterError('READ_FAILED', `There is no file ${quoted(path)}.`)
-  const connection = new SqliteConnection(openDriver(path), true)
-  try {
-    connection.query(`PRAGMA busy_timeout = ${BUSY_MS}`)
-    connection.query('PRAGMA foreign_keys = ON')
-    // A read-only handle would leave the -wal and -shm files behind, and cannot recover after a kill.
-    if (access === 'read') connection.query('PRAGMA query_only = ON')
-    else if (connection.pragma('page_count') === 0) useWal(connection)
-    if (connection.query('PRAGMA journal_mode')[0]?.[0] === 'wal')
-      connection.query('PRAGMA synchronous = NORMAL')
-    return connection
-  } catch (error) {
-    connection.close()
-    throw error
-  }
-}
-
-/** Lets readers and a writer work at once. Unlike other writes, this change does not wait for a lock. */
-function useWal(connection: SqliteConnection): void {
-  // Larger pages take fewer writes for the same rows.
-  connection.query('PRAGMA page_size = 16384')
-  for (let tries = 0; tries < 1000; tries++) {
-    try {
-      connection.query('PRAGMA journal_mode = WAL')
-      return
-    } catch (error) {
-      if (!resultCode(error).startsWith('SQLITE_BUSY')) throw error
-    }
-    sleep(5 + Math.random() * 10)
-  }
-}
-
+/** An open SQLite database, on any library. As it stands, it serves one that the caller owns. */
 export class SqliteConnection implements Connection {
   readonly dialect = sqlite
   readonly takesParameters = true
-  private readonly statements = new Map<string, SqliteStatement>()
-  private insertion: Insertion | undefined
+  private current: { readonly insertion: Insertion; readonly inserter: Inserter } | undefined
 
-  constructor(
-    private readonly driver: SqliteDriver,
-    private readonly isOwned: boolean,
-  ) {}
+  constructor(protected readonly driver: SqliteDriver) {}
 
   query(sql: string): unknown[][] {
     return [...this.driver.rows(sql, [])]
   }
 
-  /** The value of a pragma that is a number. */
-  pragma(name: string): number {
-    return Number(this.query(`PRAGMA ${name}`)[0]?.[0])
+  /** Reads or sets a pragma, and gives the first value of its answer. */
+  pragma(text: string): unknown {
+    return this.query(`PRAGMA ${text}`)[0]?.[0]
   }
 
   each(sql: string, visit: (row: unknown[]) => void, parameters: readonly unknown[] = []): void {
@@ -106,14 +52,12 @@ export class SqliteConnection implements Connection {
     to: number,
     tally?: Tally,
   ): number {
-    if (insertion !== this.insertion || this.statements.size > MOST_STATEMENTS)
-      this.releaseStatements()
-    this.insertion = insertion
     const insertAll = (): void => {
       if (tally) drive(tally(this, to - from))
+      const inserter = this.inserterFor(insertion)
       for (let row = from; row < to; ) {
         const run = runFrom(insertion, batch, row, to)
-        this.insertRun(insertion, run.fields, batch, row, run.to)
+        inserter.insert(run.fields, batch, row, run.to)
         row = run.to
       }
     }
@@ -123,13 +67,7 @@ export class SqliteConnection implements Connection {
   }
 
   close(): void {
-    this.releaseStatements()
-    if (this.isOwned) this.driver.close()
-  }
-
-  private releaseStatements(): void {
-    for (const statement of this.statements.values()) statement.release?.()
-    this.statements.clear()
+    this.forgetTable()
   }
 
   /** A transaction that takes the write lock at once, or a savepoint inside the caller's. */
@@ -148,67 +86,33 @@ export class SqliteConnection implements Connection {
     }
   }
 
-  private insertRun(
-    insertion: Insertion,
-    fields: readonly Field[],
-    batch: PackedBatch,
-    from: number,
-    to: number,
-  ): void {
-    const most =
-      fields.length === 0 ? 1 : Math.min(MOST_ROWS, Math.floor(MOST_VARIABLES / fields.length))
-    const key =
-      fields.length === insertion.fields.length ? '' : fields.map(({ index }) => index).join()
-    for (let row = from; row < to; ) {
-      // The rest goes in powers of two, so that few statements are ever prepared.
-      const count = to - row >= most ? most : 2 ** Math.floor(Math.log2(to - row))
-      const statement = this.statement(`${count}:${key}`, insertion.table, fields, count)
-      const values = new Array<unknown>(count * fields.length).fill(null)
-      for (const end = to - ((to - row) % count); row < end; row += count) {
-        for (let f = 0; f < fields.length; f++) fill(values, f, fields, batch, row, count)
-        statement.run(values)
-      }
+  protected inserterFor(insertion: Insertion): Inserter {
+    if (this.current?.insertion !== insertion) {
+      this.forgetTable()
+      const { table } = insertion
+      const traits = this.traitsOf(this.definitionsOf(table))
+      this.current = { insertion, inserter: new Inserter(this.driver, table, traits) }
+    }
+    return this.current.inserter
+  }
+
+  protected forgetTable(): void {
+    this.current?.inserter.release()
+    this.current = undefined
+  }
+
+  /** The caller can add temporary triggers at any time, so its connection gets a plain `INSERT`. */
+  protected traitsOf(definitions: readonly string[]): TableTraits {
+    return {
+      isTable: definitions.some((sql) => sql.startsWith('CREATE TABLE')),
+      takesOrFail: false,
     }
   }
 
-  private statement(
-    key: string,
-    table: string,
-    fields: readonly Field[],
-    count: number,
-  ): SqliteStatement {
-    let statement = this.statements.get(key)
-    if (!statement) {
-      const row = `(${fields.map(() => '?').join()})`
-      const values =
-        fields.length === 0
-          ? 'DEFAULT VALUES'
-          : `${columnList(sqlite, fields)} VALUES ${Array(count).fill(row).join()}`
-      statement = this.driver.prepare(`INSERT INTO ${table} ${values}`)
-      this.statements.set(key, statement)
-    }
-    return statement
-  }
-}
-
-/** Puts one field of `count` rows among a statement's values. */
-function fill(
-  values: unknown[],
-  place: number,
-  fields: readonly Field[],
-  batch: PackedBatch,
-  from: number,
-  count: number,
-): void {
-  const { index, column } = fields[place] as Field
-  const { numbers, tags } = batch
-  const { members } = column
-  const isPlain = !column.storedAs && ['number', 'integer', 'boolean', 'date'].includes(column.kind)
-  const start = index * batch.capacity + from
-  for (let row = 0, at = place; row < count; row++, at += fields.length) {
-    if (tags[start + row] !== PRESENT) values[at] = null
-    else if (isPlain) values[at] = numbers[start + row]
-    else if (members) values[at] = members[numbers[start + row] as number]
-    else values[at] = sqliteValue(column, batch.cell(index, from + row) as string)
+  /** The `CREATE` statements of a table, and of its indexes and triggers. */
+  private definitionsOf(quotedName: string): string[] {
+    const isOnTable = `'"' || replace(tbl_name, '"', '""') || '"' = ? COLLATE NOCASE`
+    const sql = `SELECT coalesce(sql, 'CREATE INDEX') AS sql FROM sqlite_master WHERE ${isOnTable}`
+    return Array.from(this.driver.rows(sql, [quotedName]), ([text]) => text as string)
   }
 }

@@ -38,6 +38,11 @@ function meaning(type: string): Pick<StoredColumn, 'kind' | 'holds'> {
   return { kind: 'number', holds: NUMERIC }
 }
 
+/** Whether a column of this declared type stores the double 7.0 as 7, or else is meant for doubles. */
+export function convertsNumbers(type: string): boolean {
+  return /int/.test(type) || !/^$|^any$|char|clob|text|blob/.test(type)
+}
+
 /** A cell as SQLite stores it. */
 export function sqliteValue(column: ColumnSpec, cell: NonNullable<Cell>): NonNullable<Cell> {
   if (column.storedAs === 'seconds') return Math.floor((cell as number) / 1000)

@@ -20,3 +20,6 @@ export function resultCode(error: unknown): string {
   if (typeof number !== 'number') return codeOf(error) ?? ''
   return NAMES[number] ?? `${NAMES[number % 256] ?? 'SQLITE'}_${number}`
 }
+
+/** Whether another connection's lock was in the way. */
+export const isBusy = (error: unknown): boolean => resultCode(error).startsWith('SQLITE_BUSY')

@@ -1,6 +1,6 @@
 import { type TableStorage, tableStorage } from '../table/storage.js'
-import { openSqlite } from './connection.js'
 import { sqlite } from './dialect.js'
+import { openSqlite } from './file-connection.js'
 import { type Candidates, settleCandidates } from './library.js'
 
 /** Adds the caller's list of libraries to each plan, so that the writer thread uses the same one. */
@@ -20,5 +20,7 @@ export const sqliteStorage = withOneLibrary(
     dialect: sqlite,
     extensions: ['.db', '.sqlite', '.sqlite3'],
     connect: openSqlite,
+    // Each batch is a commit, which writes the table's last pages once more.
+    batchCells: 96_000,
   }),
 )
