@@ -1,9 +1,9 @@
 // The run command. jiti has a command of its own, but pnpm does not put a dependency's commands on
 // the path, and that one leaves out tsconfig's path aliases.
 import { readFileSync, realpathSync } from 'node:fs'
-import { createJiti } from 'jiti'
 import { codeOf, quoted } from '../../runtime/core/error.js'
 import { warn } from '../../runtime/system/io.js'
+import { jitiFor } from '../read/jiti.js'
 import { BAD_INPUT } from './terminal.js'
 
 function stop(message: string): never {
@@ -23,12 +23,13 @@ export async function runProgram(path: string, args: readonly string[]): Promise
     stop(`Cannot read ${quoted(path)}: ${(error as Error).message}`)
   }
   process.argv = [process.argv[0] as string, filename, ...args]
+  const files = [filename]
   try {
+    const jiti = jitiFor(filename, { isCached: true, onFile: (file) => files.push(file) })
     // Without `forceTranspile`, jiti gives a JavaScript file to Node, and runs it again if it throws.
-    const how = { filename, async: true, forceTranspile: true }
-    await createJiti(filename, { tsconfigPaths: true }).evalModule(text, how)
+    await jiti.evalModule(text, { filename, async: true, forceTranspile: true })
   } catch (error) {
-    const fault = (await import('../read/tsconfig.js')).tsconfigFault(error, [filename])
+    const fault = (await import('../read/tsconfig.js')).tsconfigFault(error, files)
     if (fault) stop(fault)
     // Node's own report of an uncaught error would start with a line of jiti's minified source.
     console.error(error)

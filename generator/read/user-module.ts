@@ -1,9 +1,10 @@
 // Runs a schema that is written in TypeScript or JavaScript, and says where it failed.
 import { dirname, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { createJiti, type ModuleCache } from 'jiti'
+import type { ModuleCache } from 'jiti'
 import { OutputterError, printable, quoted } from '../../runtime/core/error.js'
 import { badSchema, readText } from './document.js'
+import { jitiFor } from './jiti.js'
 import { tsconfigFault } from './tsconfig.js'
 
 /** The folder of this package's own code. */
@@ -15,20 +16,9 @@ export async function loadModule(path: string, sources: Set<string>): Promise<un
   sources.add(filename)
   const text = readText(path)
   try {
-    const compiler = createJiti(filename, { fsCache: false })
-    const jiti = createJiti(filename, {
-      fsCache: false,
-      moduleCache: false,
-      interopDefault: true,
-      tsconfigPaths: true,
-      transform(options) {
-        if (options.filename && !options.filename.includes('node_modules'))
-          sources.add(options.filename)
-        return { code: compiler.transform(options) }
-      },
-    })
-    // Node's own loader would keep the first version of the file for the life of the process.
+    const jiti = jitiFor(filename, { isCached: false, onFile: (file) => sources.add(file) })
     const cache = cycleCheckingCache()
+    // Node's own loader would keep the first version of the file for the life of the process.
     return await jiti.evalModule(text, { filename, async: true, forceTranspile: true, cache })
   } catch (cause) {
     throw explainFailure(path, cause, sources)

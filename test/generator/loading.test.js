@@ -65,6 +65,22 @@ test('what a schema throws has its file and line, also in a function that drizzl
     )
 })
 
+test('a default export that has a method called default is imported whole', async () => {
+  const files = {
+    'part.ts': 'export const other = 1\nexport default { name: "part", default() {} }',
+    'again.ts': "export { default } from './part.js'",
+    'names.ts': `import alone from './again.js'
+      import mixed, { other } from './part.js'
+      export const name = [alone.name, mixed.name, other].join('_')`,
+    'sim.ts': "import { name } from './names.js'\nconsole.log(name)",
+  }
+  const schema = `${CORE}import { name } from './names.js'
+    export const t = sqliteTable(name, { n: integer() })`
+  const { folder, modules } = await build(schema, { files })
+  assert.match(modules[0], /part_part_1\.ts$/)
+  assert.equal((await cli(['run', 'sim.ts'], { cwd: folder })).stdout, 'part_part_1\n')
+})
+
 test('run follows path aliases, passes arguments on, and waits for the program to end', async () => {
   const cwd = scratch({
     'tsconfig.json': { compilerOptions: { paths: { '@/*': ['./src/*'] } } },
