@@ -40,7 +40,9 @@ export const isVersion1 = (column: object): boolean => 'isAlias' in column
 export function inCommonShape<T extends DrizzleColumn>(column: T): T {
   if (!isVersion1(column)) return column
   const [type, detail] = column.dataType.split(' ')
-  const dataType = type === 'object' && detail ? detail : type
+  // 1.0.0-rc.4 calls every MySQL blob a string. Only its codec shows that it holds a Buffer.
+  const isBuffer = column.codec?.endsWith('blob:buffer')
+  const dataType = isBuffer ? 'buffer' : type === 'object' && detail ? detail : type
   const { dimensions = 0 } = column as { dimensions?: number }
 
   // An array's column converts whole arrays, so one element goes through it as an array of one.
