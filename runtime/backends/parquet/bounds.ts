@@ -1,8 +1,7 @@
 // The least and the greatest value of a chunk, by which readers skip row groups.
 import type { ColumnSpec } from '../../core/column.js'
 import type { ByteWriter } from '../../text/byte-writer.js'
-import { integerAt } from './format.js'
-import { isWhole } from './row-buffer.js'
+import { numbersIn } from './row-buffer.js'
 
 /** Both as the footer stores them. */
 export type Bounds = readonly [least: Uint8Array, greatest: Uint8Array]
@@ -10,33 +9,38 @@ export type Bounds = readonly [least: Uint8Array, greatest: Uint8Array]
 /** Longer texts would swell the footer, which every reader loads whole. */
 const LONGEST_BOUND = 256
 
-/** The bounds of one or more values in the plain encoding. Undefined if they have none to give. */
+/** The bounds of one or more values, held as a `ColumnBuffer` holds them. Undefined if there are none. */
 export function boundsOf(column: ColumnSpec, plain: ByteWriter): Bounds | undefined {
-  const { view, length } = plain
-  if (column.kind === 'string') return textBounds(plain)
-  if (column.kind === 'int64') return bigintBounds(plain)
-  if (column.kind === 'json' || column.kind === 'binary') return undefined
-  let least = Number.POSITIVE_INFINITY
-  let greatest = Number.NEGATIVE_INFINITY
-  const asInteger = isWhole(column)
-  for (let at = 0; at < length; at += 8) {
-    const value = asInteger ? integerAt(view, at) : view.getFloat64(at, true)
-    // DuckDB takes every row to lie between the bounds, so it would count a NaN as `x < 5`.
-    if (Number.isNaN(value)) return undefined
-    if (value < least) least = value
-    if (value > greatest) greatest = value
-  }
-  if (asInteger) return [integerBytes(BigInt(least)), integerBytes(BigInt(greatest))]
-  if (column.kind === 'boolean') return [Uint8Array.of(least), Uint8Array.of(greatest)]
+  const { kind } = column
+  if (kind === 'string') return textBounds(plain)
+  if (kind === 'json' || kind === 'binary') return undefined
+  if (kind === 'int64')
+    return bigintBounds(new BigInt64Array(plain.bytes.buffer, 0, plain.length / 8))
+  const range = Float64Array.of(Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY)
+  // DuckDB takes every row to lie between the bounds, so it would count a NaN as `x < 5`.
+  if (!widen(range, numbersIn(plain))) return undefined
+  const [least = 0, greatest = 0] = range
+  if (kind === 'boolean') return [Uint8Array.of(least), Uint8Array.of(greatest)]
+  if (kind !== 'number') return [integerBytes(BigInt(least)), integerBytes(BigInt(greatest))]
   // The format asks that a bound of zero takes in both zeros.
   return [doubleBytes(least === 0 ? -0 : least), doubleBytes(greatest + 0)]
 }
 
-function bigintBounds({ view, length }: ByteWriter): Bounds {
-  let least = view.getBigInt64(0, true)
+/** Makes a range take in the numbers. False if one of them is NaN. */
+function widen(range: Float64Array, numbers: Float64Array): boolean {
+  for (let i = 0; i < numbers.length; i++) {
+    const value = numbers[i] as number
+    if (value < (range[0] as number)) range[0] = value
+    if (value > (range[1] as number)) range[1] = value
+    if (Number.isNaN(value)) return false
+  }
+  return true
+}
+
+function bigintBounds(values: BigInt64Array): Bounds {
+  let least = values[0] as bigint
   let greatest = least
-  for (let at = 8; at < length; at += 8) {
-    const value = view.getBigInt64(at, true)
+  for (const value of values) {
     if (value < least) least = value
     if (value > greatest) greatest = value
   }

@@ -1,21 +1,31 @@
 // Decodes the commonest chunks, ours among them, straight into typed arrays. hyparquet reads every
 // other kind, but several times more slowly, since it makes a JavaScript value for each cell.
+import { readSync } from 'node:fs'
 import { type Batch, NULL, PRESENT } from '../../core/batch.js'
 import type { Kind } from '../../core/column.js'
 import { isJson } from '../../read/text-cell.js'
-import { ENCODING, integerAt, PAGE } from './format.js'
+import { ByteWriter } from '../../text/byte-writer.js'
+import { ENCODING, PAGE, swapIfBigEndian } from './format.js'
 import { readHybrid, readPacked, WIDEST } from './hybrid.js'
+import { readSnappy } from './snappy.js'
 import { Cursor, readStruct, type Struct } from './thrift.js'
 
 /** The physical types that are decoded here. */
 export type PlainType = 'BOOLEAN' | 'INT32' | 'INT64' | 'FLOAT' | 'DOUBLE' | 'BYTE_ARRAY'
 
+/** `size` is that of the result. */
+type Decompress = (bytes: Uint8Array, size: number) => Uint8Array
+
 /** One column of one row group. The column is flat, and its stored values need no conversion. */
 export interface StoredChunk {
-  readonly bytes: Uint8Array
+  /** Where it is: a descriptor, and the range of bytes. */
+  readonly fd: number
+  readonly start: number
+  readonly size: number
   readonly type: PlainType
   readonly isOptional: boolean
-  decompress(bytes: Uint8Array, size: number): Uint8Array
+  /** Undefined for Snappy. */
+  readonly decompress: Decompress | undefined
 }
 
 type Cells = Float64Array | BigInt64Array | (string | Uint8Array)[]
@@ -33,7 +43,10 @@ interface DataPage {
 const LAST_MOMENT = 8.64e15
 
 export class ChunkDecoder {
+  // Memory is reused, since getting it from the system costs as much as decoding does.
   private smallIntegers = new Int32Array(0)
+  private readonly stored = new ByteWriter()
+  private readonly expanded = new ByteWriter()
 
   /**
    * Fills a batch of one column, up to its length. False if the chunk has an encoding that is not
@@ -41,20 +54,31 @@ export class ChunkDecoder {
    */
   decode(chunk: StoredChunk, batch: Batch): boolean {
     const kind = batch.columns[0]?.kind as Kind
-    const cursor = new Cursor(chunk.bytes)
+    const stored = roomIn(this.stored, chunk.size)
+    const cursor = new Cursor(
+      stored.subarray(0, readSync(chunk.fd, stored, 0, chunk.size, chunk.start)),
+    )
+    const decompress: Decompress =
+      chunk.decompress ??
+      ((bytes, size) => {
+        const page = roomIn(this.expanded, size)
+        readSnappy(bytes, page)
+        return page
+      })
     let dictionary: Cells | undefined
     for (let row = 0; row < batch.length; ) {
       const header = readStruct(cursor)
       const body = cursor.take(header[3] as number)
       if (header[1] === PAGE.DICTIONARY) {
-        const values = new Cursor(chunk.decompress(body, header[2] as number))
+        // A copy, since a dictionary of bytes points into it while later pages are read.
+        const values = new Cursor(new Uint8Array(decompress(body, header[2] as number)))
         const count = (header[7] as Struct)[1] as number
         if (count > values.bytes.length) throw new Error('a dictionary is cut short')
         dictionary = cellsFor(chunk.type, kind, count)
         if (!readPlain(values, chunk.type, kind, dictionary)) return false
         continue
       }
-      const page = dataPage(chunk, header, body)
+      const page = dataPage(header, body, chunk.isOptional, decompress)
       if (!page) return false
       if (!(page.rowCount >= 0 && row + page.rowCount <= batch.length))
         throw new Error('a page has more rows than its row group')
@@ -77,6 +101,7 @@ export class ChunkDecoder {
     if (!levels) return tags.length
     const marks = this.integers(tags.length)
     readHybrid(levels, marks, 1)
+    if (!marks.includes(0)) return tags.length
     let count = tags.length
     for (let i = 0; i < marks.length; i++) {
       if (marks[i] !== 0) continue
@@ -107,7 +132,11 @@ export class ChunkDecoder {
     if (width > WIDEST) return false
     if (width === 0) integers.fill(0)
     else readHybrid(values, integers, width)
-    lookUp(dictionary ?? [], integers, cells)
+    const isFound =
+      dictionary instanceof Float64Array
+        ? lookUpNumbers(dictionary, integers, cells as Float64Array)
+        : lookUp(dictionary ?? [], integers, cells)
+    if (!isFound) throw new Error('a dictionary is cut short')
     return true
   }
 
@@ -119,16 +148,21 @@ export class ChunkDecoder {
 }
 
 /** The keys of a header are the ids of its fields in parquet.thrift. */
-function dataPage(chunk: StoredChunk, header: Struct, body: Uint8Array): DataPage | undefined {
+function dataPage(
+  header: Struct,
+  body: Uint8Array,
+  isOptional: boolean,
+  decompress: Decompress,
+): DataPage | undefined {
   const size = header[2] as number
   if (header[1] === PAGE.DATA) {
     const { 1: rowCount, 2: encoding, 3: levelEncoding } = header[5] as Record<number, number>
-    if (chunk.isOptional && levelEncoding !== ENCODING.RLE) return undefined
-    const values = new Cursor(chunk.decompress(body, size))
+    if (isOptional && levelEncoding !== ENCODING.RLE) return undefined
+    const values = new Cursor(decompress(body, size))
     return {
       rowCount,
       encoding,
-      levels: chunk.isOptional ? sized(values) : undefined,
+      levels: isOptional ? sized(values) : undefined,
       values,
     } as DataPage
   }
@@ -147,9 +181,14 @@ function dataPage(chunk: StoredChunk, header: Struct, body: Uint8Array): DataPag
   return {
     rowCount,
     encoding,
-    levels: chunk.isOptional ? new Cursor(body.subarray(repeatBytes, start)) : undefined,
-    values: new Cursor(isCompressed ? chunk.decompress(rest, size - start) : rest),
+    levels: isOptional ? new Cursor(body.subarray(repeatBytes, start)) : undefined,
+    values: new Cursor(isCompressed ? decompress(rest, size - start) : rest),
   } as DataPage
+}
+
+function roomIn(memory: ByteWriter, size: number): Uint8Array {
+  memory.reserve(size)
+  return new Uint8Array(memory.bytes.buffer, 0, size)
 }
 
 /** The bytes that follow their own count. */
@@ -164,24 +203,28 @@ function cellsFor(type: PlainType, kind: Kind, count: number): Cells {
 
 function readPlain(cursor: Cursor, type: PlainType, kind: Kind, cells: Cells): boolean {
   if (Array.isArray(cells)) return readByteArrays(cursor, kind, cells)
-  const { view } = cursor
-  const { length } = cells
-  const start = cursor.skip(length * (type === 'INT32' || type === 'FLOAT' ? 4 : 8))
-  if (cells instanceof BigInt64Array) {
-    for (let i = 0; i < length; i++) cells[i] = view.getBigInt64(start + 8 * i, true)
-  } else if (type === 'DOUBLE') {
-    for (let i = 0; i < length; i++) cells[i] = view.getFloat64(start + 8 * i, true)
-  } else if (type === 'FLOAT') {
-    for (let i = 0; i < length; i++) cells[i] = view.getFloat32(start + 4 * i, true)
-  } else if (type === 'INT32') {
-    for (let i = 0; i < length; i++) cells[i] = view.getInt32(start + 4 * i, true)
-  } else {
-    const greatest = kind === 'date' ? LAST_MOMENT : Number.MAX_SAFE_INTEGER
-    for (let i = 0; i < length; i++) {
-      const value = integerAt(view, start + 8 * i)
-      if (Math.abs(value) > greatest) return false
-      cells[i] = value
-    }
+  const isNarrow = type === 'INT32' || type === 'FLOAT'
+  const bytes = cursor.take(cells.length * (isNarrow ? 4 : 8))
+  if (type === 'DOUBLE' || cells instanceof BigInt64Array) {
+    const own = new Uint8Array(cells.buffer, cells.byteOffset, bytes.length)
+    own.set(bytes)
+    swapIfBigEndian(own)
+    return true
+  }
+  const { view } = new Cursor(bytes)
+  if (!isNarrow)
+    return readInt64s(view, cells, kind === 'date' ? LAST_MOMENT : Number.MAX_SAFE_INTEGER)
+  for (let i = 0; i < cells.length; i++)
+    cells[i] = type === 'FLOAT' ? view.getFloat32(4 * i, true) : view.getInt32(4 * i, true)
+  return true
+}
+
+/** Makes no bigint. False if an integer lies further from zero than `greatest`. */
+function readInt64s(view: DataView, cells: Float64Array, greatest: number): boolean {
+  for (let i = 0; i < cells.length; i++) {
+    const value = view.getInt32(8 * i + 4, true) * 2 ** 32 + view.getUint32(8 * i, true)
+    if (Math.abs(value) > greatest) return false
+    cells[i] = value
   }
   return true
 }
@@ -200,13 +243,28 @@ function readByteArrays(cursor: Cursor, kind: Kind, cells: (string | Uint8Array)
   return true
 }
 
-function lookUp(dictionary: Cells, indexes: Int32Array, cells: Cells): void {
-  for (let i = 0; i < indexes.length; i++)
-    if ((indexes[i] as number) >= dictionary.length) throw new Error('a dictionary is cut short')
-  // Numbers have a loop of their own, which the engine compiles for them alone.
-  if (cells instanceof Float64Array && dictionary instanceof Float64Array)
-    for (let i = 0; i < indexes.length; i++) cells[i] = dictionary[indexes[i] as number] as number
-  else for (let i = 0; i < indexes.length; i++) cells[i] = dictionary[indexes[i] as number] as never
+/** False if an index lies beyond the dictionary. */
+function lookUp(dictionary: Cells, indexes: Int32Array, cells: Cells): boolean {
+  for (let i = 0; i < indexes.length; i++) {
+    const cell = dictionary[indexes[i] as number]
+    if (cell === undefined) return false
+    cells[i] = cell
+  }
+  return true
+}
+
+/** The same again, because the engine compiles a loop that sees only numbers to much faster code. */
+function lookUpNumbers(
+  dictionary: Float64Array,
+  indexes: Int32Array,
+  cells: Float64Array,
+): boolean {
+  for (let i = 0; i < indexes.length; i++) {
+    const index = indexes[i] as number
+    if (index >= dictionary.length) return false
+    cells[i] = dictionary[index] as number
+  }
+  return true
 }
 
 /** Puts a page's values in those of the rows `from` up to `to` that are not null. */

@@ -1,13 +1,14 @@
 // A chunk is one column of one row group. Ours are a data page, after a dictionary page if the values
 // repeat. They use only the format's oldest encodings, which every reader knows.
 import { isVariable } from '../../core/cell.js'
+import type { ColumnSpec } from '../../core/column.js'
 import { ByteWriter } from '../../text/byte-writer.js'
-import { type Bounds, boundsOf } from './bounds.js'
+import { boundsOf } from './bounds.js'
 import { Dictionary } from './dictionary.js'
 import { type Chunk, isOptional } from './footer.js'
-import { ENCODING, PAGE } from './format.js'
+import { ENCODING, PAGE, swapIfBigEndian } from './format.js'
 import { writeHybrid, writePacked, writeRun } from './hybrid.js'
-import type { ColumnBuffer } from './row-buffer.js'
+import { type ColumnBuffer, numbersIn } from './row-buffer.js'
 import { writeSnappy } from './snappy.js'
 import { type Struct, writeByte, writeBytes, writeStruct } from './thrift.js'
 
@@ -18,6 +19,7 @@ const REPEATS_FOR_DICTIONARY = 3
 export class ChunkEncoder {
   private readonly dictionary = new Dictionary()
   private readonly memberTexts = new ByteWriter()
+  private readonly dictionaryPage = new ByteWriter()
   private readonly page = new ByteWriter()
   private readonly compressed = new ByteWriter()
   private smallIntegers = new Int32Array(0)
@@ -45,13 +47,14 @@ export class ChunkEncoder {
     }
 
     page.take()
+    this.dictionaryPage.take()
     if (isOptional(column)) this.writeNullMarks(buffer, rowCount)
     const distinct = valueCount > 0 ? this.writeValues(buffer) : undefined
-    const bounds: Bounds | undefined =
-      valueCount > 0 ? boundsOf(column, distinct ?? plain) : undefined
+    const bounds = valueCount > 0 ? boundsOf(column, distinct ?? plain) : undefined
     if (distinct) {
+      writePlain(this.dictionaryPage, column, distinct)
       const details = { 1: this.dictionary.size, 2: ENCODING.PLAIN }
-      writePage(PAGE.DICTIONARY, { 7: details }, distinct.take())
+      writePage(PAGE.DICTIONARY, { 7: details }, this.dictionaryPage.take())
     }
     const dictionarySize = size
     const encoding = distinct ? ENCODING.RLE_DICTIONARY : ENCODING.PLAIN
@@ -81,14 +84,14 @@ export class ChunkEncoder {
     const { kind, members } = column
     const integers = this.integers(valueCount)
     if (kind === 'boolean') {
-      const { view } = plain
-      for (let i = 0; i < valueCount; i++) integers[i] = view.getFloat64(8 * i, true)
+      integers.set(numbersIn(plain))
       writePacked(page, integers, 1)
       return undefined
     }
     const most = members?.length ?? Math.floor(valueCount / REPEATS_FOR_DICTIONARY)
-    if (!dictionary.build(plain, isVariable(column), integers, most)) {
-      writeBytes(page, plain.bytes.subarray(0, plain.length))
+    const isWorthTrying = members || isVariable(column) || seemsToRepeat(numbersIn(plain))
+    if (!isWorthTrying || !dictionary.build(plain, isVariable(column), integers, most)) {
+      writePlain(page, column, plain)
       return undefined
     }
     const width = Math.max(1, 32 - Math.clz32(dictionary.size - 1))
@@ -101,8 +104,8 @@ export class ChunkEncoder {
   private spellOut(members: readonly string[]): ByteWriter {
     const { dictionary, memberTexts: texts } = this
     texts.take()
-    for (let i = 0; i < dictionary.size; i++) {
-      const text = Buffer.from(members[dictionary.plain.view.getFloat64(8 * i, true)] as string)
+    for (const index of numbersIn(dictionary.plain)) {
+      const text = Buffer.from(members[index] as string)
       texts.reserve(4)
       texts.length = texts.bytes.writeUInt32LE(text.length, texts.length)
       writeBytes(texts, text)
@@ -114,5 +117,33 @@ export class ChunkEncoder {
   private integers(count: number): Int32Array {
     if (count > this.smallIntegers.length) this.smallIntegers = new Int32Array(2 * count)
     return this.smallIntegers.subarray(0, count)
+  }
+}
+
+/** Looks for twins of a few values, which spares a column of measurements the building of a dictionary. */
+function seemsToRepeat(numbers: Float64Array): boolean {
+  return [0.07, 0.31, 0.53, 0.71, 0.97].some((share) => {
+    const row = Math.floor(share * numbers.length)
+    const value = numbers[row] as number
+    // A NaN is not found at all, and so counts as repeated.
+    return numbers.indexOf(value) !== row || numbers.includes(value, row + 1)
+  })
+}
+
+/** Adds values, held as a `ColumnBuffer` holds them, to a page in Parquet's plain encoding. */
+function writePlain(page: ByteWriter, { kind }: ColumnSpec, values: ByteWriter): void {
+  const start = page.length
+  writeBytes(page, values.bytes.subarray(0, values.length))
+  if (kind === 'integer' || kind === 'date') writeIntegers(page.view, start, numbersIn(values))
+  else if (kind === 'number' || kind === 'int64')
+    swapIfBigEndian(page.bytes.subarray(start, page.length))
+}
+
+/** Writes safe integers in 64 bits each, without making a bigint. */
+function writeIntegers(view: DataView, start: number, numbers: Float64Array): void {
+  for (let i = 0; i < numbers.length; i++) {
+    const value = numbers[i] as number
+    view.setInt32(start + 8 * i, value | 0, true)
+    view.setInt32(start + 8 * i + 4, Math.floor(value / 2 ** 32), true)
   }
 }

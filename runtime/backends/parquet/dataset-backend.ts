@@ -103,6 +103,7 @@ export class DatasetBackend implements Backend {
   setAttempt(attempt: string | undefined): void {
     this.flush()
     this.attempt = attempt
+    if (attempt) mkdirSync(dirname(this.temporaryPath('part')), { recursive: true })
   }
 
   tick(): void {
@@ -147,11 +148,11 @@ export class DatasetBackend implements Backend {
   private partFor(folder: string, batch: Batch, row: number): Part {
     const known = this.open.get(folder)
     if (known) return known.part
-    const { path, partitionBy } = this.plan
+    const { partitionBy } = this.plan
     // Names sort by time, which keeps one writer's parts in order for a reader.
     const time = new Date().toISOString().replace(/\D/g, '')
     const name = `part-${time}-${String(partsMade++).padStart(8, '0')}-${uniqueId()}`
-    const part = new Part(join(path, `.${name}.tmp`), partitionBy)
+    const part = new Part(this.temporaryPath(name), partitionBy)
     part.define(this.columns)
     const partition = batch.columns.flatMap((column, index) =>
       partitionBy.includes(column.name)
@@ -160,6 +161,12 @@ export class DatasetBackend implements Backend {
     )
     this.open.set(folder, { part, name, partition: Object.fromEntries(partition) })
     return part
+  }
+
+  /** An attempt's parts grow in its own folder, so that its clean-up finds what a kill leaves. */
+  private temporaryPath(name: string): string {
+    const { attempt, plan } = this
+    return attempt ? stagedPath(plan.path, attempt, `${name}.tmp`) : join(plan.path, `.${name}.tmp`)
   }
 
   /** Writes row groups and finishes parts until every bound holds again. */
@@ -187,6 +194,7 @@ export class DatasetBackend implements Backend {
   private finish(folder: string, { part, name }: OpenPart): void {
     part.writeGroup()
     part.writeFooter()
+    part.sync()
     const { attempt, plan } = this
     const inside = join(this.folders.make(folder ? folder.split('/') : []), `${name}.parquet`)
     const path = attempt ? stagedPath(plan.path, attempt, inside) : join(plan.path, inside)

@@ -1,13 +1,14 @@
 import { ByteWriter } from '../../text/byte-writer.js'
 
 const FIRST_SLOTS = 2 ** 8
+const RECENT_BITS = 13
 
 /**
  * Finds the distinct values of a column. Values are compared by their bytes, so -0 is not 0 and NaN
  * is itself. One of these serves any number of columns in turn.
  */
 export class Dictionary {
-  /** The distinct values, in the plain encoding. */
+  /** The distinct values, each in the form in which it was given. */
   readonly plain = new ByteWriter()
   size = 0
   /** Where each distinct value starts in `plain`, and its hash. */
@@ -16,6 +17,9 @@ export class Dictionary {
   /** A hash table of each distinct value's index plus 1. Only the slots within `mask` are in use. */
   private slots = new Int32Array(0)
   private mask = 0
+  private most = 0
+  /** For each hash of an eight-byte value, the last row that had one. */
+  private readonly recent = new Int32Array(2 ** RECENT_BITS)
 
   /**
    * Sets each value's index in `indexes`. It gives up, and returns false, on finding more than `most`
@@ -28,20 +32,47 @@ export class Dictionary {
     }
     this.plain.take()
     this.size = 0
+    this.most = most
     this.useSlots(FIRST_SLOTS)
-    const { view } = values
+    return hasLengths
+      ? this.indexTexts(values.view, indexes)
+      : this.indexFixed(values.view, indexes)
+  }
+
+  private indexTexts(view: DataView, indexes: Int32Array): boolean {
     for (let i = 0, at = 0; i < indexes.length; i++) {
-      const length = hasLengths ? 4 + view.getUint32(at, true) : 8
-      const hash = hashOf(view, at, length)
-      let index = this.find(view, at, length, hash)
-      if (index < 0) {
-        if (this.size >= most) return false
-        index = this.insert(view, at, length, hash)
-      }
+      const length = 4 + view.getUint32(at, true)
+      const index = this.indexOf(view, at, length)
+      if (index < 0) return false
       indexes[i] = index
       at += length
     }
     return true
+  }
+
+  /** Nearly every value is found in a small cache of recent ones, which spares it the hash table. */
+  private indexFixed(view: DataView, indexes: Int32Array): boolean {
+    const words = new Int32Array(view.buffer, 0, 2 * indexes.length)
+    const recent = this.recent.fill(-1)
+    for (let i = 0; i < indexes.length; i++) {
+      const low = words[2 * i] as number
+      const high = words[2 * i + 1] as number
+      const slot = Math.imul(low ^ high ^ (high >>> 16), 0x9e3779b1) >>> (32 - RECENT_BITS)
+      const row = recent[slot] as number
+      const isSame = row >= 0 && words[2 * row] === low && words[2 * row + 1] === high
+      const index = isSame ? (indexes[row] as number) : this.indexOf(view, 8 * i, 8)
+      if (index < 0) return false
+      indexes[i] = index
+      recent[slot] = i
+    }
+    return true
+  }
+
+  /** Adds the value if it is new. -1 if there is no room for it. */
+  private indexOf(view: DataView, at: number, length: number): number {
+    const hash = hashOf(view, at, length)
+    const index = this.find(view, at, length, hash)
+    return index >= 0 || this.size >= this.most ? index : this.insert(view, at, length, hash)
   }
 
   private find(view: DataView, at: number, length: number, hash: number): number {

@@ -56,13 +56,14 @@ export class ParquetFileBackend implements Backend {
 
   /** A flush alone writes nothing, since the file has no name yet and row groups should be large. */
   flush(forReading: boolean): void {
-    if (forReading) this.makeReadable()
+    if (forReading) this.makeReadable(false)
   }
 
-  private makeReadable(): void {
+  private makeReadable(isFinal: boolean): void {
     try {
       this.part.writeGroup()
       this.part.writeFooter()
+      if (isFinal) this.part.sync()
     } catch (cause) {
       throw this.failure(cause)
     }
@@ -76,7 +77,7 @@ export class ParquetFileBackend implements Backend {
       this.part.discard()
       return
     }
-    this.makeReadable()
+    this.makeReadable(true)
     this.giveName()
     this.part.discard()
     this.state = 'named'
@@ -132,6 +133,7 @@ export function salvage(part: Part): string {
   const where = ` ${part.writtenRows} earlier rows are in ${quoted(part.temporary)}`
   try {
     part.writeFooter()
+    part.sync()
     return `${where}.`
   } catch {
     return `${where}, which could not be given the footer that readers need.`

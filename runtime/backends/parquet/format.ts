@@ -17,13 +17,8 @@ export interface Metadata {
   readonly columns: readonly (readonly [name: string, kind: Kind])[]
 }
 
-/** Reads a 64-bit integer without making a bigint. The result is exact if it is a safe integer. */
-export function integerAt(view: DataView, at: number): number {
-  return view.getInt32(at + 4, true) * 2 ** 32 + view.getUint32(at, true)
-}
-
-/** Writes a safe integer in 64 bits without making a bigint. */
-export function setInteger(view: DataView, at: number, value: number): void {
-  view.setInt32(at, value | 0, true)
-  view.setInt32(at + 4, Math.floor(value / 2 ** 32), true)
+/** Parquet is little-endian. Turns eight-byte values from this machine's order to that, or back. */
+export function swapIfBigEndian({ buffer, byteOffset, length }: Uint8Array): void {
+  const isBigEndian = new Uint8Array(Uint16Array.of(1).buffer)[0] === 0
+  if (isBigEndian) Buffer.from(buffer, byteOffset, length).swap64()
 }

@@ -36,21 +36,21 @@ export function writeRun(out: ByteWriter, value: number, count: number, width: n
 
 /** Packs values from the lowest bit up, and fills the last group of eight with zeros. */
 export function writePacked(out: ByteWriter, values: Int32Array, width: number): void {
-  const end = out.length + Math.ceil(values.length / 8) * width
-  out.reserve(end - out.length)
-  const { bytes } = out
-  let at = out.length
-  let pending = 0
-  let bits = 0
-  for (let i = 0; i < values.length; i++) {
+  const size = Math.ceil(values.length / 8) * width
+  out.reserve(size + 1)
+  pack(values, width, out.bytes.subarray(out.length, out.length + size + 1).fill(0))
+  out.length += size
+}
+
+function pack(values: Int32Array, width: number, bytes: Uint8Array): void {
+  for (let i = 0, at = 0, pending = 0, bits = 0; i < values.length; i++) {
     pending |= (values[i] as number) << bits
     for (bits += width; bits >= 8; bits -= 8) {
       bytes[at++] = pending
       pending >>>= 8
     }
+    bytes[at] = pending
   }
-  for (; at < end; pending = 0) bytes[at++] = pending
-  out.length = end
 }
 
 /** Fills `values`. */

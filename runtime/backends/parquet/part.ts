@@ -63,7 +63,7 @@ export class Part {
     const { rowCount, columns } = this.buffer
     if (rowCount === 0) return
     const chunks = new Map<string, Chunk>()
-    this.append(false, (add) => {
+    this.size = this.append((add) => {
       for (const [name, buffer] of columns) chunks.set(name, add.chunk(buffer, rowCount))
     })
     this.groups.push({ rowCount, chunks })
@@ -73,7 +73,7 @@ export class Part {
   /** Makes the row groups so far a whole file. Another row group may still take the footer's place. */
   writeFooter(): void {
     const kept = this.kept()
-    this.append(true, (add) => {
+    this.append((add) => {
       // A chunk of nulls is the same for every type, so it holds when its column later gets a kind.
       const groups = this.groups.map(({ rowCount, chunks }) => ({
         rowCount,
@@ -86,6 +86,16 @@ export class Part {
     })
   }
 
+  /** Waits until the file is on the disk, as it must be before it gets its name. */
+  sync(): void {
+    const fd = openSync(this.temporary, constants.O_WRONLY)
+    try {
+      fsyncSync(fd)
+    } finally {
+      closeSync(fd)
+    }
+  }
+
   discard(): void {
     rmSync(this.temporary, { force: true })
   }
@@ -94,8 +104,11 @@ export class Part {
     return this.columns.filter(({ name }) => !this.omitted.includes(name))
   }
 
-  /** Writes after the last whole row group, replacing a footer or the remains of a failed write. */
-  private append(isFooter: boolean, fill: (add: Appender) => void): void {
+  /**
+   * Writes after the last whole row group, replacing a footer or the remains of a failed write. Returns
+   * the file's new length.
+   */
+  private append(fill: (add: Appender) => void): number {
     // Not opened for appending, because Windows cannot truncate through such a descriptor. Only an
     // empty file is created, since one that was deleted meanwhile would come back with a hole.
     const fd = openSync(this.temporary, this.size === 0 ? 'w' : constants.O_WRONLY)
@@ -113,11 +126,10 @@ export class Part {
       ftruncateSync(fd, end)
       if (end === 0) bytes(Buffer.from(MAGIC))
       fill({ bytes, chunk })
-      if (isFooter) fsyncSync(fd)
     } finally {
       closeSync(fd)
     }
-    if (!isFooter) this.size = end
+    return end
   }
 }
 

@@ -1,25 +1,19 @@
-// The rows of the next row group, kept off the JavaScript heap as the bytes that a page holds.
-import { PRESENT } from '../../core/batch.js'
+// The rows of the next row group, kept off the JavaScript heap.
+import { ABSENT, NULL, PRESENT } from '../../core/batch.js'
 import { type Cell, fromCell, isVariable } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { ByteWriter } from '../../text/byte-writer.js'
-import { integerAt, setInteger } from './format.js'
-import { Cursor } from './thrift.js'
+import { Cursor, writeBytes } from './thrift.js'
 
-/** Below this length a loop copies bytes faster than a call does. */
-const SHORT_TEXT = 64
-
-/** The kinds that a batch holds as a double and a file as a 64-bit integer. */
-export function isWhole({ kind }: ColumnSpec): boolean {
-  return kind === 'integer' || kind === 'date'
-}
+/** Below this length a loop copies faster than a call does. */
+const SHORT_COPY = 64
 
 /** One column of the next row group. */
 export class ColumnBuffer {
   /**
-   * The values that are not null, in Parquet's plain encoding: eight bytes, or a length and that many
-   * bytes. A boolean, and the index of an enum's member, wait here as doubles.
+   * The values that are not null. Text and bytes are as a page holds them: a length, and that many
+   * bytes. Any other value is the eight bytes of its cell in the batch.
    */
   readonly plain = new ByteWriter()
   valueCount = 0
@@ -28,13 +22,16 @@ export class ColumnBuffer {
 
   constructor(readonly column: ColumnSpec) {}
 
-  /** Copies some of a batch's rows, of which the first becomes row `at`. */
+  /** Copies some of a batch's rows, given in rising order. The first becomes row `at`. */
   add(batch: PackedBatch, index: number, rows: Uint32Array, at: number): void {
+    if (at + rows.length > this.present.length) {
+      const larger = new Uint8Array(2 * (at + rows.length))
+      larger.set(this.present)
+      this.present = larger
+    }
     const start = index * batch.capacity
-    this.markPresent(batch.tags, start, rows, at)
-    if (isVariable(this.column)) this.addBytes(batch, start, rows)
-    else if (this.column.kind === 'int64') this.addBigints(batch, start, rows)
-    else this.addNumbers(batch, start, rows)
+    if (isVariable(this.column)) this.addBytes(batch, start, rows, at)
+    else if (!this.addUnbroken(batch, start, rows, at)) this.addFixed(batch, start, rows, at)
   }
 
   /** Sets 1 for each row that has a value, and 0 for each null. */
@@ -62,54 +59,57 @@ export class ColumnBuffer {
       const bytes = cursor.take(cursor.uint32())
       return column.kind === 'binary' ? bytes : Buffer.from(bytes).toString()
     }
+    const { buffer } = cursor.bytes
     const at = cursor.skip(8)
-    if (column.kind === 'int64') return cursor.view.getBigInt64(at, true)
-    return isWhole(column) ? integerAt(cursor.view, at) : cursor.view.getFloat64(at, true)
+    return (
+      column.kind === 'int64' ? new BigInt64Array(buffer, at, 1) : new Float64Array(buffer, at, 1)
+    )[0]
   }
 
-  private markPresent(tags: Uint8Array, start: number, rows: Uint32Array, at: number): void {
-    if (at + rows.length > this.present.length) {
-      const larger = new Uint8Array(2 * (at + rows.length))
-      larger.set(this.present)
-      this.present = larger
-    }
-    const { present } = this
+  /** Copies the rows in one move, if they follow each other and none is null. */
+  private addUnbroken(batch: PackedBatch, start: number, rows: Uint32Array, at: number): boolean {
+    const { length } = rows
+    const from = start + (rows[0] as number)
+    if (length < SHORT_COPY || start + (rows.at(-1) as number) !== from + length - 1) return false
+    const { tags, numbers } = batch
+    // A Buffer searches much faster than a Uint8Array does.
+    const own = Buffer.from(tags.buffer, tags.byteOffset + from, length)
+    if (own.includes(NULL) || own.includes(ABSENT)) return false
+    writeBytes(
+      this.plain,
+      new Uint8Array(numbers.buffer, numbers.byteOffset + 8 * from, 8 * length),
+    )
+    this.present.fill(1, at, at + length)
+    this.valueCount += length
+    return true
+  }
+
+  private addFixed(
+    { tags, spans }: PackedBatch,
+    start: number,
+    rows: Uint32Array,
+    at: number,
+  ): void {
+    const { plain, present } = this
+    plain.reserve(8 * rows.length)
+    // Both arrays see a cell as two words.
+    const words = new Uint32Array(plain.bytes.buffer, plain.length, 2 * rows.length)
     let count = 0
-    for (let i = 0; i < rows.length; i++) {
-      if (tags[start + (rows[i] as number)] !== PRESENT) continue
-      present[at + i] = 1
-      count++
-    }
-    this.valueCount += count
-  }
-
-  private addNumbers({ tags, numbers }: PackedBatch, start: number, rows: Uint32Array): void {
-    this.plain.reserve(8 * rows.length)
-    const { view } = this.plain
-    const asInteger = isWhole(this.column)
-    let end = this.plain.length
     for (let i = 0; i < rows.length; i++) {
       const cell = start + (rows[i] as number)
       if (tags[cell] !== PRESENT) continue
-      if (asInteger) setInteger(view, end, numbers[cell] as number)
-      else view.setFloat64(end, numbers[cell] as number, true)
-      end += 8
+      words[2 * count] = spans[2 * cell] as number
+      words[2 * count + 1] = spans[2 * cell + 1] as number
+      present[at + i] = 1
+      count++
     }
-    this.plain.length = end
+    plain.length += 8 * count
+    this.valueCount += count
   }
 
-  private addBigints({ tags, bigints }: PackedBatch, start: number, rows: Uint32Array): void {
-    const { plain } = this
-    plain.reserve(8 * rows.length)
-    for (const row of rows) {
-      if (tags[start + row] !== PRESENT) continue
-      plain.view.setBigInt64(plain.length, bigints[start + row] as bigint, true)
-      plain.length += 8
-    }
-  }
-
-  private addBytes({ tags, spans, heap }: PackedBatch, start: number, rows: Uint32Array): void {
-    const { plain } = this
+  private addBytes(batch: PackedBatch, start: number, rows: Uint32Array, at: number): void {
+    const { tags, spans, heap } = batch
+    const { plain, present } = this
     for (let i = 0; i < rows.length; i++) {
       const cell = start + (rows[i] as number)
       if (tags[cell] !== PRESENT) continue
@@ -119,11 +119,18 @@ export class ColumnBuffer {
       plain.view.setUint32(plain.length, size, true)
       const { bytes } = plain
       const to = plain.length + 4
-      if (size > SHORT_TEXT) heap.copy(bytes, to, from, from + size)
+      if (size > SHORT_COPY) heap.copy(bytes, to, from, from + size)
       else for (let j = 0; j < size; j++) bytes[to + j] = heap[from + j] as number
       plain.length = to + size
+      present[at + i] = 1
+      this.valueCount++
     }
   }
+}
+
+/** The eight-byte cells that have been written, in the same memory. */
+export function numbersIn({ bytes, length }: ByteWriter): Float64Array {
+  return new Float64Array(bytes.buffer, 0, length / 8)
 }
 
 export class RowBuffer {

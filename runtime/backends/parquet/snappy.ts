@@ -1,12 +1,13 @@
-// Snappy compression, written straight into the file's buffer. The libraries for it are ES modules,
-// which `makeOutput` cannot load without waiting on older Nodes, under Jest or in a bundle.
+// Snappy, straight between our own buffers. The libraries for it are ES modules, which `makeOutput`
+// cannot load without waiting on older Nodes, under Jest or in a bundle.
 import type { ByteWriter } from '../../text/byte-writer.js'
-import { writeVarint } from './thrift.js'
+import { Cursor, writeVarint } from './thrift.js'
 
 /** A repeat is looked for within one block, so that its distance fits in two bytes. */
 const BLOCK_BYTES = 2 ** 16
 const HASH_BITS = 14
-/** Below this length a loop copies bytes faster than a call does. */
+const UNTRIED_BLOCKS = 7
+/** The longest literal whose size fits in its tag. */
 const SHORT_LITERAL = 60
 
 /** For each hash of four bytes, where in the block they were last seen. */
@@ -15,8 +16,52 @@ let lastSeen: Uint16Array | undefined
 export function writeSnappy(out: ByteWriter, input: Uint8Array): void {
   writeVarint(out, input.length)
   out.reserve(32 + Math.ceil(1.2 * input.length))
-  for (let from = 0; from < input.length; from += BLOCK_BYTES)
-    out.length = compressBlock(input.subarray(from, from + BLOCK_BYTES), out.bytes, out.length)
+  for (let from = 0, blocksToCopy = 0; from < input.length; from += BLOCK_BYTES) {
+    const block = input.subarray(from, from + BLOCK_BYTES)
+    const start = out.length
+    if (blocksToCopy-- > 0) out.length = writeLiteral(block, 0, block.length, out.bytes, start)
+    else {
+      out.length = compressBlock(block, out.bytes, start)
+      // Measurements hardly ever compress, so after a block that did not, the next few are not tried.
+      blocksToCopy = out.length - start > 0.95 * block.length ? UNTRIED_BLOCKS : 0
+    }
+  }
+}
+
+/** Fills `output`, whose length must be that of the uncompressed bytes. */
+export function readSnappy(input: Uint8Array, output: Uint8Array): void {
+  const cursor = new Cursor(input)
+  if (cursor.varint() !== output.length || !expand(input, cursor.at, output))
+    throw new Error('a page does not decompress')
+}
+
+/** False if the input is damaged. */
+function expand(input: Uint8Array, start: number, output: Uint8Array): boolean {
+  let written = 0
+  for (let at = start; at < input.length; ) {
+    const tag = input[at++] as number
+    const type = tag & 3
+    let size = (tag >> 2) + 1
+    // The number that follows the tag is the size of a long literal, or the distance of a repeat.
+    const numberBytes = type === 0 ? Math.max(size - SHORT_LITERAL, 0) : 1 << (type - 1)
+    let number = 0
+    for (let i = 0; i < numberBytes; i++) number |= (input[at++] as number) << (8 * i)
+    if (type === 1) {
+      size = ((tag >> 2) & 7) + 4
+      number |= (tag >> 5) << 8
+    } else if (type === 0 && numberBytes > 0) size = number + 1
+    const isLiteral = type === 0
+    const source = isLiteral ? input : output
+    const from = isLiteral ? at : written - number
+    if (isLiteral) at += size
+    else if (number <= 0 || from < 0) return false
+    if (size <= 0 || at > input.length || written + size > output.length) return false
+    // A repeat may overlap what it writes, so it goes byte by byte. It is never longer than 64.
+    if (size > 64) output.set(input.subarray(from, at), written)
+    else for (let i = 0; i < size; i++) output[written + i] = source[from + i] as number
+    written += size
+  }
+  return written === output.length
 }
 
 /** Like the two functions below it, this writes at `start` and returns the position after. */

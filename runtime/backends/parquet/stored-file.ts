@@ -136,18 +136,13 @@ export class StoredFile {
     // Another tool's JSON may hold integers that parsing would round.
     if (!type || !chunk || (column.kind === 'json' && !this.isOurs)) return false
     const { codec, dictionary_page_offset: dictionary, data_page_offset: data } = chunk
-    const undo = (await this.decompressors([codec]))[codec]
-    if (!undo) return false
+    const decompress = codec === 'SNAPPY' ? undefined : (await decompressors([codec]))[codec]
+    if (!decompress && codec !== 'SNAPPY') return false
     const start = Number(dictionary && dictionary < data ? dictionary : data)
-    return decoder.decode(
-      {
-        bytes: readWithin(fd, start, start + Number(chunk.total_compressed_size)),
-        type,
-        isOptional: this.nodes.get(column.name)?.element.repetition_type !== 'REQUIRED',
-        decompress: undo,
-      },
-      batch,
-    )
+    const size = Number(chunk.total_compressed_size)
+    checkWithin(fd, start, start + size)
+    const isOptional = this.nodes.get(column.name)?.element.repetition_type !== 'REQUIRED'
+    return decoder.decode({ fd, start, size, type, isOptional, decompress }, batch)
   }
 
   /** A column's values in one row group, whatever their type and encoding. */
@@ -157,7 +152,10 @@ export class StoredFile {
     const scan = await this.library.parquetScan({
       file: {
         byteLength: size,
-        slice: (start, end = size) => readWithin(fd, start, end).buffer as ArrayBuffer,
+        slice(start, end = size) {
+          checkWithin(fd, start, end)
+          return readAt(fd, start, end - start).buffer as ArrayBuffer
+        },
       },
       metadata: {
         ...this.metadata,
@@ -166,9 +164,7 @@ export class StoredFile {
         num_rows: stored.num_rows,
       },
       columns: [name],
-      compressors: await this.decompressors(
-        stored.columns.map(({ meta_data }) => meta_data?.codec),
-      ),
+      compressors: await decompressors(stored.columns.map(({ meta_data }) => meta_data?.codec)),
       utf8: false,
       parsers: PARSERS as Partial<Library.ParquetParsers>,
     })
@@ -185,32 +181,24 @@ export class StoredFile {
     const kinds = PLAIN_KINDS[`${element.type} ${annotationOf(element)}`.trim()]
     return kinds?.includes(kind) ? (element.type as PlainType) : undefined
   }
+}
 
-  /** The package of the other codecs is large, so it is loaded only for a file that has one. */
-  private async decompressors(
-    codecs: readonly (string | undefined)[],
-  ): Promise<Library.Compressors> {
-    const own: Library.Compressors = {
-      UNCOMPRESSED: (bytes) => bytes,
-      SNAPPY: (bytes, size) => {
-        const output = new Uint8Array(size)
-        this.library.snappyUncompress(bytes, output)
-        return output
-      },
-    }
-    if (codecs.every((codec = 'UNCOMPRESSED') => codec in own)) return own
-    return { ...(await import('hyparquet-compressors')).compressors, ...own }
-  }
+/** The package of the other codecs is large, so it is loaded only for a file that has one. */
+async function decompressors(
+  codecs: readonly (string | undefined)[],
+): Promise<Library.Compressors> {
+  const isKnown = codecs.every((codec) => codec === 'SNAPPY' || codec === 'UNCOMPRESSED')
+  const others = isKnown ? {} : (await import('hyparquet-compressors')).compressors
+  return { ...others, UNCOMPRESSED: (bytes) => bytes }
 }
 
 function chunkOf({ stored }: Group, name: string): Library.ColumnMetaData | undefined {
   return stored.columns.find(({ meta_data }) => meta_data?.path_in_schema[0] === name)?.meta_data
 }
 
-function readWithin(fd: number, start: number, end: number): Buffer {
+function checkWithin(fd: number, start: number, end: number): void {
   if (!(start >= 0 && start <= end && end <= fstatSync(fd).size))
     throw new Error('the footer points beyond the end of the file')
-  return readAt(fd, start, end - start)
 }
 
 /** Reads the end of a file, which needs no library. */
