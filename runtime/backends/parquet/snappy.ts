@@ -30,6 +30,7 @@ export function writeSnappy(out: ByteWriter, input: Uint8Array): void {
 
 /** Fills `output`, whose length must be that of the uncompressed bytes. */
 export function readSnappy(input: Uint8Array, output: Uint8Array): void {
+  if (output.length === 0) return
   const cursor = new Cursor(input)
   if (cursor.varint() !== output.length || !expand(input, cursor.at, output))
     throw new Error('a page does not decompress')
