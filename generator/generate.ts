@@ -1,13 +1,11 @@
 // The generator's one flow: read the inputs, plan the migrations, emit the files.
-import { existsSync } from 'node:fs'
-import { join, resolve } from 'node:path'
 import { ledgerKey } from '../runtime/backends/table/ledger.js'
 import type { DialectName, Migration } from '../runtime/core/definition.js'
 import { OutputterError, quoted } from '../runtime/core/error.js'
-import { drizzleTable } from '../templates/drizzle-table.js'
-import { sinkModule } from '../templates/sink-module.js'
 import { compare, diffOf, isStale, writeAllOrNone } from './emit/files.js'
-import { readInput } from './input.js'
+import { type File, GeneratedFolder } from './emit/folder.js'
+import { TableFiles } from './emit/modules.js'
+import { readInputs } from './input.js'
 import { DIALECT_NAMES, dialectNamed } from './model/dialects.js'
 import { fileStem } from './model/names.js'
 import type { TableModel } from './model/table.js'
@@ -21,7 +19,7 @@ import { badSchema } from './read/document.js'
 export interface GenerateResult {
   /** The path of each table's module. */
   readonly modules: readonly string[]
-  /** The files that were written. With `check`, those that are stale or missing. */
+  /** The files that were written or removed. With `check`, those that would be. */
   readonly changed: readonly string[]
   /** With `check`, a unified diff of those files. */
   readonly diff: string
@@ -64,14 +62,20 @@ export async function generateFrom(
 ): Promise<GenerateResult> {
   checkGenerateOptions(inputs, options)
   const { out = 'generated', migrations = true, check = false } = options
-  const models: TableModel[] = []
-  for (const input of new Set(inputs)) models.push(...(await readInput(input, options, sources)))
+  const folder = new GeneratedFolder(out)
+  const flattens = (name: string): boolean =>
+    options.flatten ?? folder.keptFlags(fileStem(name)).includes('--flatten')
+  const models = await readInputs(inputs, options, flattens, sources)
   const warnings = models.flatMap(({ input, warnings: own }) =>
     own.map((warning) => `${quoted(input)}: ${warning}`),
   )
-  const stems = stemsOf(models)
-  const pathOf = (model: TableModel, dialect?: DialectName): string =>
-    join(out, `${stems.get(model)}${dialect ? `.${dialect}` : ''}.ts`)
+  const tableFiles = new Map(
+    [...stemsOf(models)].map(([model, stem]) => [
+      model,
+      new TableFiles(model, stem, folder, options.js),
+    ]),
+  )
+  const filesOf = (model: TableModel): TableFiles => tableFiles.get(model) as TableFiles
 
   const asked = [options.dialect ?? []].flat()
   const chains = new Map(
@@ -88,7 +92,7 @@ export async function generateFrom(
         asked,
         (dialect) =>
           historyOf(chains.get(dialect) as Chain, model).length > 0 ||
-          existsSync(pathOf(model, dialect)),
+          filesOf(model).hasDrizzleTable(dialect),
       ),
     ]),
   )
@@ -99,7 +103,7 @@ export async function generateFrom(
       `--dialect ${unused} fits no input: a drizzle table has its own dialect.`,
     )
 
-  const files: [path: string, text: string][] = []
+  const files: File[] = []
   const embedded = new Map(
     models.map((model) => [model, {} as Partial<Record<DialectName, Migration[]>>]),
   )
@@ -113,23 +117,23 @@ export async function generateFrom(
         Object.assign(embedded.get(model) as object, { [dialect]: historyOf(chain, model) })
       if (model.source.type === 'drizzle') continue
       const table = tables?.get(model) ?? sqlTableOf(model, dialectNamed(dialect))
-      files.push([
-        pathOf(model, dialect),
-        drizzleTable(model, table, dialect, stems.get(model) as string),
-      ])
+      files.push(...filesOf(model).drizzleTable(table, dialect))
     }
     warnings.push(...planner.warnings)
     files.push(...planner.added.flatMap((snapshot) => snapshotFiles(chain, snapshot)))
     if (migrations && own.length > 0) files.push(journalFile(chain))
   }
   hints.checkAllRecognised()
-  for (const [model, chain] of embedded)
-    files.push([pathOf(model), sinkModule(model, chain, resolve(out))])
+  for (const [model, chain] of embedded) files.push(...filesOf(model).module(chain))
+  if (models.some((model) => filesOf(model).isJavaScript))
+    files.push(...folder.markingAsModules(warnings))
+  else if (options.js === false)
+    files.push(...folder.unmarking(models.map((model) => filesOf(model).stem)))
 
   const stale = files.map(([path, text]) => compare(path, text)).filter(isStale)
   if (!check) writeAllOrNone(stale)
   return {
-    modules: models.map((model) => pathOf(model)),
+    modules: models.map((model) => filesOf(model).modulePath),
     changed: stale.map(({ path }) => path),
     diff: check ? stale.map(diffOf).join('') : '',
     warnings: [...new Set(warnings)],

@@ -5,7 +5,7 @@ export { migrate } from './migrate.js'
 export type { GenerateOptions, GenerateResult }
 
 /**
- * Does what the command does: reads JSON Schema or drizzle files, and writes their modules and
+ * Does what the command does: reads schema files, and writes their modules and
  * migrations. It rejects with an `OutputterError`, and then has written nothing.
  *
  * @example

@@ -1,19 +1,33 @@
+// Reads each input with the reader for its kind. Each has large libraries that the others do without.
 import { existsSync } from 'node:fs'
-import { quoted } from '../runtime/core/error.js'
+import { OutputterError, quoted } from '../runtime/core/error.js'
 import type { TableModel } from './model/table.js'
+import type { GenerateOptions } from './options.js'
 import { badSchema } from './read/document.js'
-import type { Casing } from './read/drizzle/load.js'
+import type { TableOptions } from './read/json-schema/table.js'
 
-export interface InputOptions {
-  readonly name?: string | undefined
-  readonly table?: string | undefined
-  readonly casing?: Casing | undefined
+type InputOptions = GenerateOptions & TableOptions
+
+export const isCode = (input: string): boolean => /\.[cm]?[jt]s$/i.test(input)
+
+/** A file that exports a drizzle table is a drizzle file, whatever else it exports. */
+async function readCode(
+  path: string,
+  options: InputOptions,
+  sources: Set<string>,
+): Promise<TableModel[]> {
+  const { loadModule } = await import('./read/user-module.js')
+  const { drizzleExports } = await import('./read/drizzle/load.js')
+  const loadedAt = Date.now()
+  const exported = await loadModule(path, sources)
+  const found = drizzleExports(exported)
+  if (found.tables.size > 0)
+    return (await import('./read/drizzle/tables.js')).readDrizzle(path, found, options, sources)
+  const { readLibrarySchemas } = await import('./read/libraries/tables.js')
+  return readLibrarySchemas({ path, exported, loadedAt }, options, sources)
 }
 
-export const isDrizzleFile = (input: string): boolean => /\.[cm]?[jt]s$/i.test(input)
-
-/** The tables of one input. `sources` gains every file that they come from. */
-export async function readInput(
+async function readInput(
   input: string,
   options: InputOptions,
   sources: Set<string>,
@@ -24,11 +38,41 @@ export async function readInput(
     throw badSchema(
       `${quoted(input)} is data, not a schema. To get a schema from it, run: outputter-gen infer`,
     )
-  // Each kind of input has large libraries that the other does without.
-  if (isDrizzleFile(input))
-    return (await import('./read/drizzle/tables.js')).readDrizzle(input, options, sources)
+  if (isCode(input)) return readCode(input, options, sources)
   const { readJsonSchema } = await import('./read/json-schema/table.js')
   const split = existsSync(input) ? -1 : input.indexOf('#/')
   const [path, pointer] = split < 0 ? [input, ''] : [input.slice(0, split), input.slice(split + 1)]
-  return [await readJsonSchema(path, pointer, options.name, sources)]
+  return [await readJsonSchema(path, pointer, options, sources)]
+}
+
+/** Refuses a flag that none of the tables has a use for. */
+function checkFlagsFit(models: readonly TableModel[], options: GenerateOptions): void {
+  const schemas = models.filter(({ source }) => source.type !== 'drizzle').length
+  const refusal = [
+    options.name !== undefined &&
+      schemas === 0 &&
+      '--name is for one schema. A drizzle table keeps its SQL name.',
+    options.name !== undefined &&
+      schemas > 1 &&
+      '--name is for one schema. Give one file, and pick one of its exports with --table.',
+    options.casing && schemas === models.length && '--casing is for a drizzle file.',
+    options.flatten &&
+      schemas === 0 &&
+      '--flatten is not for a drizzle table, which declares its own columns.',
+  ].find(Boolean)
+  if (refusal) throw new OutputterError('BAD_OPTION', refusal)
+}
+
+/** The tables of all the inputs. `sources` gains every file that they come from. */
+export async function readInputs(
+  inputs: readonly string[],
+  options: GenerateOptions,
+  flattens: TableOptions['flattens'],
+  sources: Set<string>,
+): Promise<TableModel[]> {
+  const models: TableModel[] = []
+  for (const input of new Set(inputs))
+    models.push(...(await readInput(input, { ...options, flattens }, sources)))
+  checkFlagsFit(models, options)
+  return models
 }

@@ -1,21 +1,25 @@
 import type { DialectName } from '../runtime/core/definition.js'
 import { OutputterError } from '../runtime/core/error.js'
 import { type Check, checkAgainst, isName, isRecord, oneOf } from '../runtime/core/options.js'
-import { isDrizzleFile } from './input.js'
+import { isCode } from './input.js'
 import { DIALECT_NAMES } from './model/dialects.js'
 
 /** The command's flags. */
 export interface GenerateOptions {
   /** The folder to write to: `generated` by default. */
   out?: string | undefined
-  /** The name of a JSON Schema's table and module. */
+  /** The name of a schema's table and module. A drizzle table keeps its own. */
   name?: string | undefined
-  /** The one table to take from a drizzle file. */
+  /** The one table to take from a .ts or .js file. */
   table?: string | undefined
   /** The dialects to add for a JSON Schema. Those that its table has already stay current. */
   dialect?: DialectName | readonly DialectName[] | undefined
   /** How drizzle names a column that has no SQL name. By default, as in drizzle.config. */
   casing?: 'snake_case' | 'camelCase' | undefined
+  /** Whether nested objects and tuples become plain columns. By default, as in the last run. */
+  flatten?: boolean | undefined
+  /** Whether to write .js and .d.ts files in place of .ts. By default, as in the last run. */
+  js?: boolean | undefined
   /** New column names, by old name. */
   rename?: Readonly<Record<string, string>> | undefined
   /** Columns whose stored values may be deleted. */
@@ -44,6 +48,8 @@ const CHECKS: Record<keyof GenerateOptions, Check> = {
     (value) => [value].flat().every((name) => DIALECT_NAMES.includes(name as DialectName)),
   ],
   casing: oneOf('snake_case', 'camelCase'),
+  flatten: oneOf(true, false),
+  js: oneOf(true, false),
   rename: [
     'new names by old name',
     (value) => isRecord(value) && Object.values(value).every(isText),
@@ -60,12 +66,10 @@ export function checkGenerateOptions(inputs: readonly string[], options: Generat
   }
   if (inputs.length === 0 || !inputs.every(isText)) refuse('Name at least one schema file.')
   checkAgainst<GenerateOptions>(CHECKS, options)
-  const drizzleFiles = inputs.filter(isDrizzleFile).length
-  if (options.name !== undefined && inputs.length - drizzleFiles !== 1)
-    refuse('--name is for one JSON Schema. A drizzle table keeps its SQL name.')
-  for (const flag of ['table', 'casing'] as const)
-    if (options[flag] !== undefined && drizzleFiles === 0)
-      refuse(`--${flag} is for a drizzle file. A JSON Schema's table is named with --name.`)
+  if (options.table !== undefined && !inputs.some(isCode))
+    refuse(
+      "--table picks an export of a .ts or .js file. A JSON Schema's table is named with --name.",
+    )
   const { rename = {}, drop = [], cast = [] } = options
   if (options.migrations === false && Object.keys(rename).length + drop.length + cast.length > 0)
     refuse(

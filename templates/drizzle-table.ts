@@ -16,7 +16,7 @@ interface Core {
   readonly builders: Record<Exclude<Kind, 'unknown'>, Builder>
 }
 
-const CORES: Record<DialectName, Core> = {
+export const CORES: Record<DialectName, Core> = {
   sqlite: {
     module: 'drizzle-orm/sqlite-core',
     table: 'sqliteTable',
@@ -78,12 +78,23 @@ function defaultCode({ kind, default: value }: ModelColumn): string {
   return literal(kind === 'int64' ? BigInt(value as number) : value)
 }
 
-/** `stem` names the sink's module, which is beside this file. */
+/** The table's name in camelCase, unless that is no identifier or the file uses it for a builder. */
+export function exportNameOf({ name, columns }: TableModel, dialect: DialectName): string {
+  const { table, builders } = CORES[dialect]
+  const used = columns.flatMap(({ kind }) => {
+    const [builder] = builders[kind as keyof Core['builders']]
+    return builder in CUSTOM ? [builder, 'customType'] : [builder]
+  })
+  const wanted = pascalCase(name).replace(/^./, (first) => first.toLowerCase())
+  return isIdentifier(wanted) && ![table, ...used].includes(wanted) ? wanted : 'table'
+}
+
+/** `sink` is the specifier of the sink's module. */
 export function drizzleTable(
   model: TableModel,
   table: SqlTable,
   dialect: DialectName,
-  stem: string,
+  sink: string,
 ): string {
   const core = CORES[dialect]
   const imported = new Set([core.table])
@@ -106,17 +117,15 @@ export function drizzleTable(
     const doc = description ? [docComment(description, '  ')] : []
     return [...doc, `  ${propertyKey(name)}: ${calls.filter(Boolean).join('.')},`]
   })
-  const wanted = pascalCase(model.name).replace(/^./, (first) => first.toLowerCase())
-  const isFree = isIdentifier(wanted) && !imported.has(wanted) && !custom.has(wanted)
   const hasJson = model.columns.some(({ kind }) => kind === 'json')
   return sourceFile([
     [
       importOf(core.module, [...imported].sort()),
-      ...(hasJson ? [importOf(`./${stem}.js`, [], ['Row'])] : []),
+      ...(hasJson ? [importOf(sink, [], ['Row'])] : []),
     ],
     ...[...custom].map(([name, { code, doc }]) => constant(name, code, { doc })),
     constant(
-      isFree ? wanted : 'table',
+      exportNameOf(model, dialect),
       [`${core.table}(${literal(model.name)}, {`, ...lines, '})'].join('\n'),
       {
         isExported: true,

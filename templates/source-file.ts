@@ -5,7 +5,7 @@ import {
   StructureKind,
   type WriterFunction,
 } from 'ts-morph'
-import { commentText, header } from './code.js'
+import { commentText, header, keptFlagsLine } from './code.js'
 
 /** Text stands as it is. */
 export type Statement = string | StatementStructures | WriterFunction
@@ -70,13 +70,16 @@ function withFile<T>(
 }
 
 /** A file of these sections, with a blank line between them. */
-export function sourceFile(sections: readonly (Statement | readonly Statement[])[]): string {
+export function sourceFile(
+  sections: readonly (Statement | readonly Statement[])[],
+  keptFlags: readonly string[] = [],
+): string {
   const texts = sections.map((section) =>
     typeof section === 'string'
       ? section
       : withFile({ statements: [section].flat() }, (file) => file.getFullText().trim()),
   )
-  return `${header('//')}\n${texts.join('\n\n')}\n`
+  return `${header('//')}${keptFlagsLine(keptFlags)}\n${texts.join('\n\n')}\n`
 }
 
 /** Lays out type declarations, which come from json-schema-to-typescript with no indentation. */

@@ -40,19 +40,26 @@ const run = async (command: () => Promise<number>): Promise<void> => {
 
 const program = new Command('outputter-gen')
   .description(
-    'Generates a typed out(row) sink and its migrations from a JSON Schema or a drizzle table.',
+    'Generates a typed out(row) sink and its migrations from a JSON Schema, a zod, ArkType, Valibot or TypeBox schema, or a drizzle table.',
   )
   .version(version)
   .enablePositionalOptions()
   .exitOverride()
   .configureOutput({ writeOut: print, outputError: (text, write) => write(printableLines(text)) })
   .showHelpAfterError('Run with --help for the flags and some examples.')
-  .argument('[schema...]', 'JSON Schema (.json, .yaml) or drizzle (.ts, .js) files')
+  .argument(
+    '[schema...]',
+    'JSON Schema files (.json, .yaml), or code that exports schemas or tables (.ts, .js)',
+  )
   .option('--out <dir>', 'the folder to write to', 'generated')
   .option('--name <name>', "the table and module name (default: the schema's title or file name)")
-  .option('--table <name>', 'the one table to take from a drizzle file')
+  .option('--table <name>', 'the one table to take from a .ts or .js file')
   .option('--dialect <list>', 'sqlite (default), postgres, mysql, comma-separated', dialects)
   .option('--casing <casing>', 'snake_case or camelCase (default: as in drizzle.config)')
+  .option('--flatten', 'store nested objects and tuples as plain columns; later runs keep this')
+  .option('--no-flatten', 'go back to storing them as JSON')
+  .option('--js', 'write .js and .d.ts in place of .ts; later runs keep this')
+  .option('--no-js', 'go back to .ts')
   .option('--rename <old=new>', 'a column has a new name', renames)
   .option('--drop <column>', "a column's stored values may be deleted", repeated)
   .option('--cast <column>', "a column's type may narrow", repeated)
@@ -61,7 +68,7 @@ const program = new Command('outputter-gen')
   .addOption(new Option('--watch', 'generate again on change').conflicts('check'))
   .addHelpText(
     'after',
-    `${examples('schema.json', 'schema.json --dialect sqlite,postgres --rename energy=power', 'db/schema.ts --table runs', 'migrate runs.db', 'infer old.csv > schema.json', 'show runs.db --follow')}\n\nExit codes: 0 done, 1 bad input or stale, 2 bad usage.`,
+    `${examples('schema.json', 'schema.json --dialect sqlite,postgres --rename energy=power', 'schema.ts --table runs', 'schema.ts --flatten --js', 'migrate runs.db', 'infer old.csv > schema.json', 'show runs.db --follow')}\n\nExit codes: 0 done, 1 bad input or stale, 2 bad usage.`,
   )
   .action((inputs: string[], { watch, ...options }: GenerateOptions & { watch?: boolean }) => {
     if (inputs.length === 0) program.help({ error: true })

@@ -7,20 +7,25 @@ import { asOutputterError, OutputterError, quoted } from '../../runtime/core/err
 import { beside } from '../../runtime/system/beside.js'
 import { isGenerated } from '../../templates/code.js'
 import { readStored } from '../plan/folder.js'
+import { meanTheSame } from './formatting.js'
 
 const DIFF_MS = 3000
 
 export interface Output {
   readonly path: string
-  readonly text: string
+  /** Undefined if the file is to be removed. */
+  readonly text: string | undefined
   /** What the file holds now. */
   readonly stored: string | undefined
 }
 
-export const isStale = ({ text, stored }: Output): boolean =>
-  text.replace(/\r\n?/g, '\n') !== stored
+/** A file that a formatter has rewritten is not stale, and so keeps its formatting. */
+export function isStale({ path, text, stored }: Output): boolean {
+  if (text === undefined || stored === undefined) return text !== stored
+  return text.replace(/\r\n?/g, '\n') !== stored && !meanTheSame(path, text, stored)
+}
 
-export function compare(path: string, text: string): Output {
+export function compare(path: string, text: string | undefined): Output {
   let stored: string | undefined
   try {
     stored = readStored(path)
@@ -38,22 +43,24 @@ export function compare(path: string, text: string): Output {
 
 export function diffOf({ path, text, stored }: Output): string {
   const from = stored === undefined ? '/dev/null' : path
-  const patch = createTwoFilesPatch(from, path, stored ?? '', text, undefined, undefined, {
+  const to = text === undefined ? '/dev/null' : path
+  const patch = createTwoFilesPatch(from, to, stored ?? '', text ?? '', undefined, undefined, {
     timeout: DIFF_MS,
   })
   return (
     patch?.replace(/^(?:Index: .*\n)?=+\n/, '') ??
-    `--- ${from}\n+++ ${path}\nToo much differs to show.\n`
+    `--- ${from}\n+++ ${to}\nToo much differs to show.\n`
   )
 }
 
-/** Every file is written under a spare name before the first takes its own. */
+/** Every file is written under a temporary name before the first takes its own. */
 export function writeAllOrNone(outputs: readonly Output[]): void {
   const made: string[] = []
   const staged: [temporary: string, path: string][] = []
   let current = ''
   try {
     for (const { path, text, stored } of outputs) {
+      if (text === undefined) continue
       current = path
       const folder = mkdirSync(dirname(path), { recursive: true })
       if (folder) made.push(folder)
@@ -68,4 +75,5 @@ export function writeAllOrNone(outputs: readonly Output[]): void {
     throw asOutputterError(cause, 'WRITE_FAILED', `Cannot write ${quoted(current)}`)
   }
   for (const [temporary, path] of staged) renameSync(temporary, path)
+  for (const { path, text } of outputs) if (text === undefined) rmSync(path, { force: true })
 }

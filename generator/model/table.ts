@@ -3,6 +3,7 @@
 import type { TableName } from '../../runtime/backends/table/dialect.js'
 import type { Column, ColumnSpec, Kind } from '../../runtime/core/column.js'
 import type { DialectName } from '../../runtime/core/definition.js'
+import type { Field } from '../../runtime/nesting/flatten.js'
 
 export interface ModelColumn extends Column {
   readonly description?: string | undefined
@@ -22,6 +23,13 @@ export interface JsonSchemaSource {
   readonly type: 'json-schema'
   /** TypeScript that declares `Row`, and the types that its JSON columns name. */
   readonly rowTypes: string
+  /** With --flatten: the properties whose parts are columns. There may be none. */
+  readonly nested?: readonly NestedField[] | undefined
+}
+
+export interface NestedField extends Field {
+  readonly description?: string | undefined
+  readonly fields?: readonly NestedField[]
 }
 
 export interface DrizzleSource {
@@ -78,6 +86,11 @@ export type SqlConstraint = { readonly name: string; readonly columns: readonly 
       readonly actions: string
     }
 )
+
+export type ForeignKey = SqlConstraint & { type: 'foreign' }
+
+export const foreignKeys = ({ constraints }: SqlTable): ForeignKey[] =>
+  constraints.filter((key) => key.type === 'foreign')
 
 export interface SqlIndex {
   readonly name: string

@@ -41,7 +41,7 @@ function matched<T>(
 }
 
 /** A flag as a shell would need it. */
-function flag(name: string, value: string): string {
+export function flag(name: string, value: string): string {
   return `--${name} ${/^[\w.=-]+$/.test(value) ? value : `'${printable(value).replaceAll("'", "'\\''")}'`}`
 }
 

@@ -12,6 +12,7 @@ import { isGenerated } from '../../templates/code.js'
 import { migrationFile } from '../../templates/sql/migration.js'
 import { CAPABILITIES } from '../model/dialects.js'
 import type { SqlTable } from '../model/table.js'
+import { inApplyingOrder, numberOf } from './order.js'
 
 const SNAPSHOT_VERSION = 1
 const JOURNAL = '_journal.json'
@@ -26,6 +27,7 @@ export interface Snapshot extends Migration {
 export interface Chain {
   readonly dialect: DialectName
   readonly folder: string
+  /** In the order in which to apply them, followed by any that are being added. */
   readonly snapshots: Snapshot[]
 }
 
@@ -106,7 +108,6 @@ export function readChain(out: string, dialect: DialectName): Chain {
   const names = [
     ...new Set([...namesIn(folder, '.sql'), ...namesIn(join(folder, 'meta'), '.json'), ...listed]),
   ]
-  const numberOf = (name: string): number => Number.parseInt(name, 10)
   const snapshots = names
     .sort((a, b) => numberOf(a) - numberOf(b))
     .map((name) => readSnapshot(folder, name))
@@ -118,7 +119,7 @@ export function readChain(out: string, dialect: DialectName): Chain {
         `has two migrations number ${index - 1}, as after a merge. Delete the one that no database has, its snapshot and ${JOURNAL}, and generate again.`,
       )
   }
-  return { dialect, folder, snapshots }
+  return { dialect, folder, snapshots: inApplyingOrder(dialect, snapshots) }
 }
 
 const json = (value: object): string =>
@@ -139,7 +140,7 @@ export function snapshotFiles(
 
 export function journalFile({ folder, dialect, snapshots }: Chain): [path: string, text: string] {
   // Drizzle only needs `when` to increase. A count keeps the file the same on every machine.
-  const entries = snapshots.map(({ name }, idx) => ({
+  const entries = inApplyingOrder(dialect, snapshots).map(({ name }, idx) => ({
     idx,
     version: '7',
     when: idx + 1,

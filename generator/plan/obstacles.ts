@@ -5,6 +5,7 @@ import { ledgerKey } from '../../runtime/backends/table/ledger.js'
 import type { DialectName } from '../../runtime/core/definition.js'
 import { CAPABILITIES } from '../model/dialects.js'
 import type { SqlConstraint, SqlTable } from '../model/table.js'
+import { canBeReferredTo } from './order.js'
 
 /** A table that is about to change. */
 export interface Move {
@@ -32,7 +33,8 @@ function supports(table: SqlTable | undefined, names: readonly string[]): string
 function holdsParent(key: SqlConstraint, moves: readonly Move[]): boolean {
   if (key.type !== 'foreign') return false
   const parent = moves.find(({ after }) => ledgerKey(after) === ledgerKey(key.table))
-  if (!parent) return false
+  // Nothing of a parent is held yet if the key is still waiting for its table or its columns.
+  if (!parent?.before || !canBeReferredTo(parent.before, key)) return false
   const renamed = key.references.map((name) => parent.renames.get(name) ?? name)
   const kept = supports(parent.after, renamed)
   return supports(parent.before, key.references).some((each) => !kept.includes(each))

@@ -9,12 +9,20 @@ import { BREAKPOINT, migrationStatements } from '../../templates/sql/migration.j
 import { isRenamed, type TableChange } from '../model/change.js'
 import { CAPABILITIES, dialectNamed } from '../model/dialects.js'
 import { fileStem } from '../model/names.js'
-import type { SqlColumn, SqlConstraint, SqlTable, TableModel } from '../model/table.js'
+import {
+  foreignKeys,
+  type SqlColumn,
+  type SqlConstraint,
+  type SqlTable,
+  type TableModel,
+} from '../model/table.js'
 import { badSchema } from '../read/document.js'
 import { diffTable, isEmpty } from './diff.js'
+import { checkFlattening } from './flattening.js'
 import { type Chain, historyOf, type Snapshot } from './folder.js'
 import { type Hints, NO_HINTS, type TableHints, unspent } from './hints.js'
 import { cleared, namesIn } from './obstacles.js'
+import { inApplyingOrder, numberOf, waitingFor } from './order.js'
 
 /** The table that a model asks for, before its history has a say. */
 export function sqlTableOf(model: TableModel, dialect: Dialect): SqlTable {
@@ -50,11 +58,6 @@ interface Job {
   readonly model: TableModel
   readonly wanted: SqlTable
 }
-
-type ForeignKey = SqlConstraint & { type: 'foreign' }
-
-const foreignKeys = ({ constraints }: SqlTable): ForeignKey[] =>
-  constraints.filter((key) => key.type === 'foreign')
 
 const without = (table: SqlTable, keys: readonly SqlConstraint[]): SqlTable => ({
   ...table,
@@ -105,7 +108,10 @@ export class Planner {
     const checksParents = CAPABILITIES[this.dialect.name].checksConstraintsEarly
     for (const [index, job] of ordered.entries()) {
       const existing = new Set(this.last(job)?.table.constraints.map((key) => JSON.stringify(key)))
-      const later = new Set(ordered.slice(index + 1).map(({ wanted }) => ledgerKey(wanted)))
+      const later = new Set([
+        ...ordered.slice(index + 1).map(({ wanted }) => ledgerKey(wanted)),
+        ...waitingFor(job.wanted, this.chain.snapshots),
+      ])
       const early = foreignKeys(job.wanted).filter(
         (key) =>
           checksParents && later.has(ledgerKey(key.table)) && !existing.has(JSON.stringify(key)),
@@ -115,7 +121,23 @@ export class Planner {
       if (this.added.length > count) this.lookAround(job, jobs)
     }
     // Tables that refer to each other get the keys that had to wait.
-    return new Map(ordered.map((job) => [job.model, this.step(job, job.wanted)]))
+    const tables = new Map(ordered.map((job) => [job.model, this.step(job, job.wanted)]))
+    this.warnOfOrder()
+    return tables
+  }
+
+  /** Says so if a new migration must be applied before one with a lower number. */
+  private warnOfOrder(): void {
+    const order = inApplyingOrder(this.chain.dialect, this.chain.snapshots)
+    for (const snapshot of this.added) {
+      const overtaken = order
+        .slice(order.indexOf(snapshot))
+        .find(({ name }) => numberOf(name) < numberOf(snapshot.name))
+      if (overtaken)
+        this.warnings.push(
+          `Migration ${quoted(overtaken.name)} needs the newer ${quoted(snapshot.name)}. The migrate command and drizzle's migrate() apply that first. If you run the files yourself, follow meta/_journal.json.`,
+        )
+    }
   }
 
   private last({ wanted }: Job): Snapshot | undefined {
@@ -156,10 +178,10 @@ export class Planner {
   private step(job: Job, wanted: SqlTable, hints = NO_HINTS): SqlTable {
     const last = this.last(job)
     if (!last) return this.add(wanted)
+    const { source } = job.model
+    if (source.type === 'json-schema') checkFlattening(source, last.table, wanted, hints)
     const settle =
-      job.model.source.type === 'json-schema'
-        ? nullableForOldRows
-        : (column: SqlColumn): SqlColumn => column
+      source.type === 'json-schema' ? nullableForOldRows : (column: SqlColumn): SqlColumn => column
     const change = diffTable(last.table, wanted, this.dialect, hints, settle)
     for (const { name, notNull, default: fallback, autoIncrement, identity, generated } of change
       .columns.added) {

@@ -6,6 +6,8 @@ import { cell, each } from 'outputter-gen'
 import { test } from 'uvu'
 import { throws } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
+import { code, runScript } from '../support/processes.js'
+import { scratchFile } from '../support/scratch.js'
 
 const NUMBERS = [-3, -1.5, 0, 0.5, 1, 2, 3, 4.5, 6]
 const SCALARS = [...NUMBERS, '', 'a', 'ab', 'abc', 'B', '😀', '😀😀', 'é1', true, false]
@@ -118,6 +120,30 @@ test("draft 4's exclusive flags, and decimal steps, hold as the specification wo
   for (const row of [{ open: 0 }, { open: Number.NaN }, { price: 0.075 }])
     throws(() => out(row), 'BAD_VALUE')
   assert.equal(out().rowCount, 2)
+})
+
+test('enum members and consts too large for an integer are numbers', async () => {
+  const text = `{ "properties": { "a": { "enum": [1e15, 1e18] }, "b": { "const": 6.022e23 },
+    "c": { "type": "integer", "anyOf": [{ "const": 1 }, { "const": 123456789012345670000 }] },
+    "d": { "type": "integer", "format": "int64", "enum": [1, 1000000000000000000] } } }`
+  const { makeOutput } = await build({ $ref: 'big.json' }, { files: { 'big.json': text } })
+  const row = { a: 1e18, b: 6.022e23, c: 1.2345678901234567e20, d: 10n ** 18n }
+  const out = makeOutput(scratchFile('big.db'))
+  out(row)
+  throws(() => out({ a: 1e16 }), 'BAD_VALUE')
+  assert.deepEqual((await out().collect()).toRows(), [row])
+  await out.close()
+})
+
+test('a time with microseconds is stored to the millisecond, with one warning', async () => {
+  const { url } = await build(objectOf({ at: { type: 'string', format: 'date-time' } }))
+  const { stdout, stderr } = await runScript(`import { makeOutput } from ${code(url)}
+    const out = makeOutput()
+    for (const digits of ['123000', '123456', '999999']) out({ at: '2024-01-01T10:00:00.' + digits + 'Z' })
+    console.log(out().column('at').map((at) => at.getUTCMilliseconds()).join())`)
+  assert.equal(stdout, '123,123,999\n')
+  assert.equal(stderr.match(/OutputterWarning/g).length, 1)
+  assert.match(stderr, /column "at" loses the last digits of "2024-01-01T10:00:00\.123456Z"/)
 })
 
 test.run()

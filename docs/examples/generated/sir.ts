@@ -30,24 +30,40 @@ export type Input = InputOf<Row>;
 /** What simulation code takes: any sink of these rows, or a plain function. */
 export type Sink = SinkOf<Input>;
 
-interface Types {
+const output = defineOutput<Types>({ version: 1, name: "sir", columns: columns(), append, migrations: migrations() });
+
+/** Makes a sink. Its target is a path, a URL, a stream, a database or a function; with none, a frame. */
+export const makeOutput: MakeOutput<Types> = output.makeOutput;
+
+/** Reads what a path or URL holds into a frame. */
+export const readOutput: ReadOutput<Types["stored"]> = output.readOutput;
+
+// The rest of this file is for the runtime.
+
+function columns(): ColumnSpec[] {
+  return [
+    { name: "step", kind: "integer", notNull: true, rule: { minimum: 0 }, required: true },
+    { name: "agent", kind: "integer", notNull: true, rule: { minimum: 0 }, required: true },
+    { name: "x", kind: "number" },
+    { name: "y", kind: "number" },
+    { name: "energy", kind: "number" },
+    { name: "state", kind: "string", members: ["susceptible", "infected", "recovered"] },
+    { name: "alive", kind: "boolean", default: true },
+    { name: "run", kind: "integer" },
+  ];
+}
+
+type Types = {
   input: Input;
   statics: StaticsOf<Row>;
   stored: Stored<Row>;
-}
+};
 
-const columns: readonly ColumnSpec[] = [
-  { name: "step", kind: "integer", notNull: true, rule: { minimum: 0 }, required: true },
-  { name: "agent", kind: "integer", notNull: true, rule: { minimum: 0 }, required: true },
-  { name: "x", kind: "number" },
-  { name: "y", kind: "number" },
-  { name: "energy", kind: "number" },
-  { name: "state", kind: "string", members: ["susceptible", "infected", "recovered"] },
-  { name: "alive", kind: "boolean", default: true },
-  { name: "run", kind: "integer" },
-];
-
-/** Checks and writes a row of single values. On false, the runtime recycles the call or explains the fault. */
+/**
+ * Checks and writes a row of single values. On false, the runtime recycles the call or explains the fault.
+ * Columns go by their position, and `fill` has each one's static or default, for when the row leaves it out.
+ * An enum member is written as its position in the column's `members`, and a boolean as 0 or 1.
+ */
 function append(row: Unchecked<Row>, fill: readonly unknown[], writer: RowWriter): boolean {
   const {
     step = fill[0],
@@ -80,13 +96,14 @@ function append(row: Unchecked<Row>, fill: readonly unknown[], writer: RowWriter
   return true;
 }
 
-const migrations: Migrations = {
-  sqlite: [
-    {
-      name: "0000_create_sir",
-      hash: "88a5e187c40c334fb3ac8cbe6ed85739",
-      statements: [
-        `CREATE TABLE "sir" (
+function migrations(): Migrations {
+  return {
+    sqlite: [
+      {
+        name: "0000_create_sir",
+        hash: "88a5e187c40c334fb3ac8cbe6ed85739",
+        statements: [
+          `CREATE TABLE "sir" (
   "step" integer NOT NULL,
   "agent" integer NOT NULL,
   "x" real,
@@ -96,18 +113,11 @@ const migrations: Migrations = {
   "alive" integer DEFAULT 1,
   "run" integer
 )`,
-        `CREATE TABLE IF NOT EXISTS __outputter_migrations (table_name varchar(191) NOT NULL, name varchar(191) NOT NULL, hash text NOT NULL, kinds text NOT NULL, PRIMARY KEY (table_name, name))`,
-        `INSERT INTO __outputter_migrations (table_name, name, hash, kinds)
+          `CREATE TABLE IF NOT EXISTS __outputter_migrations (table_name varchar(191) NOT NULL, name varchar(191) NOT NULL, hash text NOT NULL, kinds text NOT NULL, PRIMARY KEY (table_name, name))`,
+          `INSERT INTO __outputter_migrations (table_name, name, hash, kinds)
 VALUES ('sir', '0000_create_sir', '88a5e187c40c334fb3ac8cbe6ed85739', '{"alive":"boolean"}')`,
-      ],
-    },
-  ],
-};
-
-const output = defineOutput<Types>({ version: 1, name: "sir", columns, append, migrations });
-
-/** Makes a sink. Its target is a path, a URL, a stream, a database or a function; with none, a frame. */
-export const makeOutput: MakeOutput<Types> = output.makeOutput;
-
-/** Reads what a path or URL holds into a frame. */
-export const readOutput: ReadOutput<Types["stored"]> = output.readOutput;
+        ],
+      },
+    ],
+  };
+}

@@ -6,16 +6,16 @@ import { quoted } from '../../../runtime/core/error.js'
 import { drizzleName, drizzleSchema } from '../../../runtime/drizzle/table.js'
 import type { TableModel } from '../../model/table.js'
 import { badSchema } from '../document.js'
-import { explainFailure, loadModule } from '../user-module.js'
-import { type Casing, casingFor, drizzleExports } from './load.js'
+import { explainFailure } from '../user-module.js'
+import { type Casing, casingFor, type Exports } from './load.js'
 import { type NameOf, SqlTableReader } from './sql-table.js'
 
 export async function readDrizzle(
   path: string,
+  { tables, others }: Exports,
   options: { readonly table?: string | undefined; readonly casing?: Casing | undefined },
   sources: Set<string>,
 ): Promise<TableModel[]> {
-  const { tables, others } = drizzleExports(await loadModule(path, sources))
   const namesOf = ([table, keys]: [object, string[]]): unknown[] => [
     drizzleName(table).name,
     ledgerKey(drizzleName(table)),
@@ -24,10 +24,6 @@ export async function readDrizzle(
   const chosen = [...tables].filter(
     (entry) => options.table === undefined || namesOf(entry).includes(options.table),
   )
-  if (tables.size === 0)
-    throw badSchema(
-      `${quoted(path)} exports no drizzle table. Export a sqliteTable, pgTable or mysqlTable.`,
-    )
   if (chosen.length === 0) {
     const names = [...tables.keys()].map((table) => quoted(ledgerKey(drizzleName(table))))
     throw badSchema(

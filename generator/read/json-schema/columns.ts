@@ -10,11 +10,17 @@ import type { RuleMaker } from './rules.js'
 import type { Shape } from './shape.js'
 import { noteOf, type Values, valuesOf } from './values.js'
 
+const SCALAR_TYPES = ['boolean', 'integer', 'number', 'string'] as const
+
 function kindOf({ types, members, hint, saysNumber }: Values): [Kind, JsonType?] {
   switch (types.filter((type) => type !== 'null').join()) {
     case 'integer':
-      if (saysNumber && members) return ['number', 'number']
-      return [hint === 'int64' ? hint : 'integer', 'integer']
+      if (members && saysNumber) return ['number', 'number']
+      if (hint === 'int64') return [hint, 'integer']
+      // A member such as 1e18 is whole, but too large for an integer column.
+      return members?.every(Number.isSafeInteger) === false
+        ? ['number', 'number']
+        : ['integer', 'integer']
     case 'number':
     case 'integer,number':
       return ['number', 'number']
@@ -28,7 +34,7 @@ function kindOf({ types, members, hint, saysNumber }: Values): [Kind, JsonType?]
 }
 
 /** The default in the form that a call would give it. */
-function defaultOf(column: ModelColumn, at: Located): unknown {
+export function defaultOf(column: ModelColumn, at: Located): unknown {
   const { kind, name } = column
   const given = kind === 'int64' && typeof at.value === 'bigint' ? at.value : plain(at.value)
   const bytes = kind === 'binary' && typeof given === 'string' ? textCell(column, given) : undefined
@@ -42,6 +48,19 @@ function defaultOf(column: ModelColumn, at: Located): unknown {
     )
   }
   return value
+}
+
+/** Whether a call must give a property, whether it may give null, and where its default is. */
+export function presenceOf(
+  shape: Shape,
+  isRequired: boolean,
+): { required?: true; notNull?: true; fallback?: Located } {
+  const isNullable = valuesOf(shape).types.includes('null')
+  const notNull = isRequired && !isNullable && { notNull: true as const }
+  const fallback = noteOf(shape, 'default')
+  // pydantic gives an optional field a null default whether or not its type allows one.
+  if (fallback && fallback.value !== null) return { ...notNull, fallback }
+  return { ...(isRequired && !(fallback && isNullable) && { required: true }), ...notNull }
 }
 
 export function columnOf(
@@ -69,9 +88,10 @@ export function columnOf(
   if (members && type) {
     // A member that breaks another keyword is no member, and then the list says everything.
     const whole = rules.scalar(shape, type, false)
-    members = members.filter(
-      (member) => !(toCell({ name, kind, rule: whole }, member) instanceof Fault),
-    )
+    members = members.filter((member) => {
+      const value = kind === 'int64' ? BigInt(member as number) : member
+      return !(toCell({ name, kind, rule: whole }, value) instanceof Fault)
+    })
     rule = kind === 'string' ? {} : { enum: members }
     if (members.length === 0)
       throw faultIn(
@@ -79,18 +99,16 @@ export function columnOf(
         `no enum member of column ${quoted(name)} keeps its other rules. Correct them.`,
       )
   }
-  const isNullable = values.types.includes('null')
+  const { required, notNull, fallback } = presenceOf(shape, isRequired)
   const column: ModelColumn = {
     name,
     kind,
     ...(kind === 'string' && members && { members: members as string[] }),
-    ...(isRequired && !isNullable && { notNull: true }),
+    ...(notNull && { notNull }),
     ...(Object.keys(rule).length > 0 && { rule }),
+    ...(required && { required }),
+    ...(kind === 'json' && { takes: SCALAR_TYPES.filter((each) => values.types.includes(each)) }),
     description: noteOf(shape, 'description'),
   }
-  const fallback = noteOf(shape, 'default')
-  // pydantic gives an optional field a null default whether or not its type allows one.
-  if (fallback && fallback.value !== null)
-    return { ...column, default: defaultOf(column, fallback) }
-  return isRequired && !(fallback && isNullable) ? { ...column, required: true } : column
+  return fallback ? { ...column, default: defaultOf(column, fallback) } : column
 }

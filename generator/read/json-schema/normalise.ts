@@ -4,6 +4,7 @@ import { closest } from 'fastest-levenshtein'
 import { printable, quoted, shown } from '../../../runtime/core/error.js'
 import { compilePattern, isSameJson, type JsonType } from '../../../runtime/core/rule.js'
 import { type Json, type JsonObject, plain } from '../document.js'
+import { UNENFORCED_KEYWORD, UNSTORABLE_KEYWORD } from './notes.js'
 import { child, faultIn, type Located, type References } from './references.js'
 import { checkExpansion, emptyShape, JSON_TYPES, type Shape } from './shape.js'
 
@@ -140,8 +141,14 @@ const RULES: Record<string, (reading: Reading) => void> = {
     const { shape, schema } = reading
     const listed = reading.get<Json[]>('enum', 'a list of values', Array.isArray)
     const constant = schema.get('const')
+    // JavaScript prints a large double in its fewest digits, which still mean that double.
+    const isDouble = (value: bigint): boolean =>
+      BigInt(Number(value)) === value ||
+      (String(Number(value)) === String(value) &&
+        shape.hint !== 'int64' &&
+        schema.get('format') !== 'int64')
     const rounded = [...(listed ?? []), constant].find(
-      (value) => typeof value === 'bigint' && BigInt(Number(value)) !== value,
+      (value) => typeof value === 'bigint' && !isDouble(value),
     )
     if (rounded !== undefined)
       throw faultIn(
@@ -247,7 +254,10 @@ const RULES: Record<string, (reading: Reading) => void> = {
 
   "TypeBox's Record is one pattern that every key matches"({ shape, schema, shapeAt }) {
     const patterns = child(shape.at, 'patternProperties')
-    const values = patterns && !schema.has('properties') && child(patterns, '^(.*)$')
+    const values =
+      patterns &&
+      !schema.has('properties') &&
+      (child(patterns, '^(.*)$') ?? child(patterns, '^.*$'))
     if (!values || (patterns.value as JsonObject).size > 1) return
     shape.additionalProperties = shapeAt(values)
     shape.unenforced.length = 0
@@ -289,6 +299,17 @@ const RULES: Record<string, (reading: Reading) => void> = {
       )
         shape.unenforced.push(keyword)
     }
+  },
+
+  'A schema from a library notes what JSON Schema could not say'(reading) {
+    const unstorable = reading.get<string>(UNSTORABLE_KEYWORD, 'text', isText)
+    if (unstorable !== undefined)
+      throw faultIn(
+        reading.shape.at,
+        `a column cannot hold a value of type ${quoted(unstorable)}. Use a number, bigint, boolean, string, Date, Uint8Array, array or plain object.`,
+      )
+    const notes = reading.get<Json[]>(UNENFORCED_KEYWORD, 'a list', Array.isArray) ?? []
+    reading.shape.unenforced.push(...notes.map((note) => printable(String(note))))
   },
 
   'Titles, descriptions and defaults are kept'({ shape, schema }) {

@@ -72,11 +72,15 @@ export class References {
   constructor(private readonly sources: Set<string>) {}
 
   open(file: string): Located {
-    const url = pathToFileURL(file).href
-    const known = this.known.get(url)
+    const known = this.known.get(pathToFileURL(file).href)
     if (known) return known
     this.sources.add(resolve(file))
-    const value = readDocument(file)
+    return this.adopt(file, readDocument(file))
+  }
+
+  /** Takes a value as the document of `file`. The `$id`s of one that was taken before stay known. */
+  adopt(file: string, value: Json): Located {
+    const url = pathToFileURL(file).href
     const root = { value, file, pointer: '', base: baseOf(value, url) }
     this.known.set(url, root)
     this.register(root, false)

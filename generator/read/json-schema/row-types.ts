@@ -146,12 +146,15 @@ export async function rowTypes(
   description: string | undefined,
 ): Promise<string> {
   const schemas = new TypeSchemas()
-  const typeOf = ({ kind }: ModelColumn, shape: Shape): JSONSchema => {
-    if (kind === 'json') return schemas.of(shape)
+  const typeOf = ({ kind, required, notNull }: ModelColumn, shape: Shape): JSONSchema => {
     const { types, members } = valuesOf(shape)
+    // A flattened column is null also when its parent is.
+    const gainsNull = required && !notNull && !types.includes('null')
+    if (kind === 'json')
+      return gainsNull ? { anyOf: [schemas.of(shape), { type: 'null' }] } : schemas.of(shape)
     const isListed = members && ['string', 'number', 'integer', 'boolean'].includes(kind)
     return {
-      tsType: `${isListed ? union(members).tsType : SCALARS[kind]}${types.includes('null') ? ' | null' : ''}`,
+      tsType: `${isListed ? union(members).tsType : SCALARS[kind]}${gainsNull || types.includes('null') ? ' | null' : ''}`,
     }
   }
   const row: JSONSchema = {

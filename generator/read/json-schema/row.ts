@@ -1,6 +1,6 @@
 // Finds the object that stands for a row, and its properties.
 import { quoted } from '../../../runtime/core/error.js'
-import { faultIn } from './references.js'
+import { faultIn, type Located } from './references.js'
 import { emptyShape, type Shape } from './shape.js'
 import { valuesOf, withoutNull } from './values.js'
 
@@ -11,6 +11,17 @@ export interface RowShape {
   readonly required: Set<string>
   /** The keywords about a row as a whole, which a sink does not enforce. */
   readonly unenforced: Set<string>
+}
+
+/** A property whose schema is false is one that must not be given. */
+export const isForbidden = ({ limits }: Shape): boolean => limits.types?.length === 0
+
+export function checkColumnCount(count: number, at: Located): void {
+  if (count > MOST_COLUMNS)
+    throw faultIn(
+      at,
+      `there are more than ${MOST_COLUMNS} columns. Put some in a JSON column, or make them rows.`,
+    )
 }
 
 function itemsOf(shape: Shape): Shape | undefined {
@@ -44,7 +55,8 @@ function merged(rows: readonly RowShape[], how: 'together' | 'choice'): RowShape
   }
 }
 
-function flattened(shape: Shape, seen: Map<Shape, RowShape>): RowShape {
+/** An object's own properties, together with those of the schemas that it refers to or combines. */
+export function propertiesOf(shape: Shape, seen = new Map<Shape, RowShape>()): RowShape {
   const known = seen.get(shape)
   if (known) return known
   const own: RowShape = {
@@ -57,19 +69,15 @@ function flattened(shape: Shape, seen: Map<Shape, RowShape>): RowShape {
   }
   if (shape.limits.enum) own.unenforced.add('enum')
   const choices = shape.anyOf.map((list) => {
-    const rows = withoutNull(list).map((choice) => flattened(choice, seen))
+    const rows = withoutNull(list).map((choice) => propertiesOf(choice, seen))
     if (rows.length > 1) own.unenforced.add(list === shape.oneOf ? 'oneOf' : 'anyOf')
     return merged(rows, 'choice')
   })
   const row = merged(
-    [...shape.allOf.map((part) => flattened(part, seen)), own, ...choices],
+    [...shape.allOf.map((part) => propertiesOf(part, seen)), own, ...choices],
     'together',
   )
-  if (row.properties.size > MOST_COLUMNS)
-    throw faultIn(
-      shape.at,
-      `there are more than ${MOST_COLUMNS} columns. Put some in a JSON column, or make them rows.`,
-    )
+  checkColumnCount(row.properties.size, shape.at)
   seen.set(shape, row)
   return row
 }
@@ -79,7 +87,7 @@ export function findRow(root: Shape): { shape: Shape; row: RowShape } {
   const seen = new Map<Shape, RowShape>()
   for (const shape of [root, itemsOf(root)]) {
     const row =
-      shape && valuesOf(shape).types.includes('object') ? flattened(shape, seen) : undefined
+      shape && valuesOf(shape).types.includes('object') ? propertiesOf(shape, seen) : undefined
     if (shape && row?.properties.size) return { shape, row }
   }
   throw faultIn(root.at, `there are no columns. ${cureFor(root)}`)
