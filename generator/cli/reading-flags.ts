@@ -1,10 +1,26 @@
 // The flags of `infer` and `show`. Each command loads its code when it runs.
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import type { Wanted } from '../inspect/where.js'
 import { examples } from './terminal.js'
 
 function lineNumber(text: string): number {
   if (/^\d{1,9}$/.test(text)) return Number(text)
   throw new InvalidArgumentError("Give the header's line, counting from 1, or 0 for no header.")
+}
+
+/** The first equals sign ends the name. A backslash keeps one in it, or a last `<`, `>` or `!`. */
+function wanted(text: string, earlier: Wanted[] = []): Wanted[] {
+  const at = text.search(/(?<!\\)=/)
+  const name = text.slice(0, at)
+  if (at < 0 || /(?<!\\)[<>!]$/.test(name))
+    throw new InvalidArgumentError('Write COL=VALUE. It only tests whether the two are equal.')
+  return [...earlier, [name.replace(/\\([=<>!])/g, '$1'), text.slice(at + 1)]]
+}
+
+/** A second column would silently replace the first. */
+function oneColumn(name: string, earlier?: string): string {
+  if (earlier === undefined) return name
+  throw new InvalidArgumentError('Give this flag once.')
 }
 
 function readingCommand(program: Command, name: string, argument: string): Command {
@@ -14,7 +30,7 @@ function readingCommand(program: Command, name: string, argument: string): Comma
       argument,
       'a CSV, TSV, JSONL, Parquet or SQLite file, a dataset folder, or a database URL',
     )
-    .option('--table <name>', 'the table to read, if a database has several')
+    .option('--table <name>', 'the one table of a database to read')
     .addOption(
       new Option('--format <format>', "overrides the file's extension").choices([
         'csv',
@@ -44,12 +60,21 @@ export function addReadingCommands(
     )
 
   readingCommand(program, 'show', '<target>')
-    .description('summarise stored rows, also while a run is writing them')
+    .description('summarise or chart stored rows, also while a run is writing them')
+    .option('--where <col=value>', 'only the rows with this value; may be repeated', wanted)
+    .option('--x <col>', 'draw a line chart, with this column across', oneColumn)
+    .option('--y <col>', 'the column whose mean at each x the chart shows', oneColumn)
+    .option('--by <col>', 'draw a line for each value of this column', oneColumn)
     .option('--follow', 'keep it live, with rows a second')
     .option('--json', 'print JSON, for scripts; with --follow, one line for each update')
     .addHelpText(
       'after',
-      examples('show runs.csv', 'show runs.db --table steps --follow', 'show runs/ --json'),
+      examples(
+        'show runs.csv',
+        'show runs.db --table steps --follow',
+        'show runs/ --where seed=1 --json',
+        'show runs.db --x step --y infected --by rate',
+      ),
     )
     .action((target, options) =>
       run(async () => (await import('./show.js')).showCommand(target, options)),

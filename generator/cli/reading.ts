@@ -3,7 +3,7 @@ import { statSync } from 'node:fs'
 import { isatty } from 'node:tty'
 import type { Address } from '../../runtime/backends/storage.js'
 import { printable } from '../../runtime/core/error.js'
-import type { ReadOptions } from '../../runtime/core/options.js'
+import type { ReadOptions, SelectOptions } from '../../runtime/core/options.js'
 import { type Consumer, readInto, type Source } from '../../runtime/read/source.js'
 import { sourceFor } from '../../runtime/read-output.js'
 import { unless, warn, writeAll } from '../../runtime/system/io.js'
@@ -19,10 +19,8 @@ export interface Opened {
   readonly notes: Set<string>
 }
 
-export function open(
-  target: string,
-  { table, format, separator, headerLine }: ReadOptions,
-): Opened {
+export function open(target: string, options: ReadOptions, selection?: SelectOptions): Opened {
+  const { table, format, separator, headerLine } = options
   const isFolder =
     !target.includes('://') && unless(['ENOENT', 'ENOTDIR'], () => statSync(target))?.isDirectory()
   // A shell makes a tab hard to type.
@@ -31,6 +29,7 @@ export function open(
     format,
     separator: separator === '\\t' ? '\t' : separator,
     headerLine,
+    ...selection,
   })
   return { ...opened, notes: new Set() }
 }
@@ -71,8 +70,11 @@ export async function readWithProgress(
   } finally {
     if (isShown) status('')
   }
-  for (const note of noted) {
-    if (!notes.has(note)) warn(printable(note))
-    notes.add(note)
-  }
+  for (const note of noted) printOnce(notes, note)
+}
+
+/** Prints a note on standard error, unless it is among those that were printed. */
+export function printOnce(printed: Set<string>, note: string): void {
+  if (!printed.has(note)) warn(printable(note))
+  printed.add(note)
 }

@@ -1,84 +1,106 @@
-import { existsSync } from 'node:fs'
 import { setTimeout as pause } from 'node:timers/promises'
-import { TableSource } from '../../runtime/backends/table/table-source.js'
+import { OutputterError } from '../../runtime/core/error.js'
 import type { ReadOptions } from '../../runtime/core/options.js'
 import { warn } from '../../runtime/system/io.js'
-import { summaryJson, summaryLines } from '../inspect/report.js'
+import type { Axes } from '../inspect/curves.js'
+import type { Look } from '../inspect/layout.js'
 import { json } from '../inspect/schema.js'
-import { Summary } from '../inspect/summary.js'
-import { type Opened, open, readWithProgress } from './reading.js'
+import type { Wanted } from '../inspect/where.js'
+import { Board } from './board.js'
+import type { Request } from './panel.js'
 import { DONE, print } from './terminal.js'
 
 const FOLLOW_MS = 1000
 const PIPE_WIDTH = 100
+const LEAST_WIDTH = 20
 
-interface ShowOptions extends ReadOptions {
+interface ShowOptions extends Omit<ReadOptions, 'where'>, Partial<Axes> {
+  readonly where?: readonly Wanted[]
   readonly follow?: boolean
   readonly json?: boolean
 }
 
-function linesFor(summary: Summary, { source, address }: Opened, rate?: number): string[] {
-  const { isTTY, columns } = process.stdout
-  const { NO_COLOR, TERM, COLUMNS } = process.env
-  const width = Math.max((isTTY && columns) || Math.floor(Number(COLUMNS)) || PIPE_WIDTH, 20)
-  const label =
-    address.label.replace(/^"(.*)"$/s, '$1') +
-    (source instanceof TableSource ? `, table ${source.tableName}` : '')
-  return summaryLines(summary, label, {
-    width,
-    hasColour: isTTY && !NO_COLOR && TERM !== 'dumb',
-    rate,
-  })
+function requestOf(target: string, options: ShowOptions): Request {
+  const { where = [], x, y, by, follow = false, json: isJson = false, ...reading } = options
+  const axes = x !== undefined && y !== undefined ? { x, y, by } : undefined
+  if (!axes && (x ?? y ?? by) !== undefined)
+    throw new OutputterError('BAD_OPTION', 'A chart needs both --x and --y.')
+  return { target, reading, where, axes, follows: follow, isJson }
 }
 
-function jsonFor(summary: Summary, { notes }: Opened, rate?: number): object {
-  return { ...summaryJson(summary, rate), ...(notes.size > 0 && { notes: [...notes] }) }
+/** With `fitsScreen`, the height leaves one line of the terminal for the cursor. */
+function currentLook(fitsScreen: boolean): Look {
+  const { isTTY, columns, rows } = process.stdout
+  const { NO_COLOR, TERM, COLUMNS } = process.env
+  const width = (isTTY && columns) || Math.floor(Number(COLUMNS)) || PIPE_WIDTH
+  return {
+    width: Math.min(Math.max(width, LEAST_WIDTH), 1000),
+    height: fitsScreen ? (rows || 24) - 1 : Number.POSITIVE_INFINITY,
+    hasColour: isTTY && !NO_COLOR && TERM !== 'dumb',
+  }
 }
 
 export async function showCommand(target: string, options: ShowOptions): Promise<number> {
-  const opened = open(target, options)
-  const summary = new Summary()
-  if (options.follow) return follow(opened, summary, options.json === true)
-  await readWithProgress(opened, summary)
-  print(
-    `${options.json ? json(jsonFor(summary, opened), 2) : linesFor(summary, opened).join('\n')}\n`,
-  )
+  const request = requestOf(target, options)
+  const board = new Board(request)
+  if (request.follows) return follow(board, request.isJson)
+  await board.update()
+  if (request.isJson) print(`${json(board.json(), 2)}\n`)
+  else {
+    // One chart is of most use in one piece. Anything else is printed in full, and may scroll.
+    const isOneChart = request.axes !== undefined && board.panelCount === 1
+    print(`${board.lines(currentLook(isOneChart && process.stdout.isTTY)).join('\n')}\n`)
+  }
   return DONE
 }
 
-async function follow(opened: Opened, summary: Summary, asJson: boolean): Promise<never> {
-  const { source, address } = opened
-  const isMissing = (): boolean =>
-    !address.location.includes('://') && !existsSync(address.location)
-  if (isMissing()) warn(`Waiting for ${address.label}.`)
-  while (isMissing()) await pause(FOLLOW_MS / 4)
-  if (source instanceof TableSource) source.mayBeMissing = true
-  const redraws = process.stdout.isTTY && !asJson && process.env.TERM !== 'dumb'
-  let started = performance.now()
-  await readWithProgress(opened, summary)
-  let rate = 0
-  let drawn = 0
-  let last = ''
-  for (;;) {
-    let lines = asJson
-      ? [json(jsonFor(summary, opened, Math.round(rate)))]
-      : linesFor(summary, opened, rate)
-    if (redraws) {
-      // The cursor cannot go back to lines that have scrolled away.
-      lines = lines.slice(0, (process.stdout.rows || 24) - 1)
-      print(
-        `${drawn > 0 ? `\x1b[${drawn}F` : ''}${lines.map((line) => `\x1b[2K${line}\n`).join('')}\x1b[J`,
-      )
-      drawn = lines.length
-    } else if (lines.join('\n') !== last) print(`${lines.join('\n')}\n${asJson ? '' : '\n'}`)
-    last = lines.join('\n')
+/** Draws each update over the one before it. */
+function redrawing(board: Board): () => void {
+  let last = { lineCount: 0, size: '', noteCount: 0 }
+  return () => {
+    const look = currentLook(true)
+    // The cursor cannot go back to lines that have scrolled away.
+    const lines = board.lines(look).slice(0, look.height)
+    const now = {
+      lineCount: lines.length,
+      size: `${look.width} ${look.height}`,
+      noteCount: board.noteCount,
+    }
+    // A terminal of a new size has moved the old lines, and a new note stands below them.
+    const start =
+      last.lineCount === 0 || now.noteCount > last.noteCount
+        ? ''
+        : now.size === last.size
+          ? `\x1b[${last.lineCount}F`
+          : '\x1b[H'
+    print(`${start}${lines.map((line) => `\x1b[2K${line}\n`).join('')}\x1b[J`)
+    last = now
+  }
+}
 
+/** Prints each update that differs from the one before it. */
+function appending(text: () => string): () => void {
+  let last = ''
+  return () => {
+    const now = text()
+    if (now !== last) print(now)
+    last = now
+  }
+}
+
+async function follow(board: Board, isJson: boolean): Promise<never> {
+  if (board.isMissing) warn(`Waiting for ${board.address.label}.`)
+  while (board.isMissing) await pause(FOLLOW_MS / 4)
+  const draw = isJson
+    ? appending(() => `${json(board.json())}\n`)
+    : process.stdout.isTTY && process.env.TERM !== 'dumb'
+      ? redrawing(board)
+      : appending(() => `${board.lines(currentLook(false)).join('\n')}\n\n`)
+  for (;;) {
+    const started = performance.now()
+    if (!board.isMissing) await board.update()
+    draw()
     // A server's table is read whole each time, so a slow read is followed by as long a rest.
-    const took = performance.now() - started
-    await pause(address.location.includes('://') ? Math.max(FOLLOW_MS, took) : FOLLOW_MS)
-    const [earlier, since] = [summary.rowCount, started]
-    started = performance.now()
-    if (!isMissing()) await readWithProgress(opened, summary)
-    rate = (1000 * Math.max(summary.rowCount - earlier, 0)) / (started - since)
+    await pause(board.isOnServer ? Math.max(FOLLOW_MS, performance.now() - started) : FOLLOW_MS)
   }
 }

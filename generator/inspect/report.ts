@@ -1,68 +1,31 @@
-// A summary for people, within a width, and for scripts.
-import stringWidth from 'string-width'
-import { jsonValue } from '../../runtime/backends/frame/frame.js'
+// A summary for people: a line for each column, and the last rows.
 import { counted, shortValue } from '../../runtime/backends/frame/preview.js'
-import type { Cell } from '../../runtime/core/cell.js'
-import type { Column } from '../../runtime/core/column.js'
-import { printable } from '../../runtime/core/error.js'
-import { cellText } from '../../runtime/text/cell-text.js'
-import type { ColumnSummary, Summary } from './summary.js'
+import {
+  aligned,
+  bold,
+  clipped,
+  GAP,
+  type Look,
+  sideBySide,
+  WIDEST_CELL,
+  widest,
+  widthOf,
+  wrapped,
+} from './layout.js'
+import { type ColumnSummary, MOST_POINTS, type Summary } from './summary.js'
+import { briefDates, briefNumber, DAY } from './values.js'
 
 const BARS = '▁▂▃▄▅▆▇█'
-const GAP = '  '
-const MOST_POINTS = 40
 const LEAST_POINTS = 8
-const WIDEST_CELL = 24
-
-export interface Look {
-  readonly width: number
-  readonly hasColour: boolean
-  /** Rows a second, when following. */
-  readonly rate?: number | undefined
-}
-
-const graphemes = new Intl.Segmenter()
-
-/** Text that is safe to print, cut to a number of terminal cells. */
-function clipped(text: string, width: number): string {
-  const safe = printable(text.slice(0, 8 * width + 8).toWellFormed())
-  if (stringWidth(safe) <= width) return safe
-  let kept = ''
-  for (const { segment } of graphemes.segment(safe)) {
-    if (stringWidth(kept + segment) >= width) break
-    kept += segment
-  }
-  return `${kept}…`
-}
-
-/** Pads the texts of one column to one width. */
-function aligned(texts: readonly string[], side: 'left' | 'right', most = WIDEST_CELL): string[] {
-  const cells = texts.map((text) => clipped(text, most))
-  const width = cells.reduce((widest, cell) => Math.max(widest, stringWidth(cell)), 0)
-  return cells.map((cell) =>
-    side === 'left'
-      ? cell + ' '.repeat(width - stringWidth(cell))
-      : ' '.repeat(width - stringWidth(cell)) + cell,
-  )
-}
-
-const widthOf = (columns: readonly string[][]): number =>
-  columns.reduce((sum, [first = '']) => sum + stringWidth(first) + GAP.length, 0)
-const linesOf = (columns: readonly string[][]): string[] =>
-  (columns[0] ?? []).map((_, line) => columns.map((texts) => texts[line]).join(GAP))
-
-function meanOf({ trend, minimum, maximum }: ColumnSummary, rowCount: number): number | null {
-  return minimum === maximum && Number.isFinite(minimum)
-    ? (minimum as number)
-    : (trend.means(rowCount, 1)[0] ?? null)
-}
+const HEADINGS = ['min', 'mean', 'max']
+const TREND_HEADING = 'over the rows'
 
 /** The bars span at least the column's spread, so that noise in the means is not drawn as a trend. */
 function sparkline(means: readonly (number | null)[], spread: number): string {
   const values = means.filter((mean) => mean !== null)
   // Halves cannot overflow when they are added or subtracted.
   const [low, high] = [Math.min(...values) / 2, Math.max(...values) / 2]
-  const span = Math.max(high - low, spread / 2, 1e-9 * Math.abs(high)) || 1
+  const span = Math.max(high - low, spread / 2, 1e-12 * Math.abs(high)) || 1
   const bar = (mean: number): string =>
     BARS[Math.round(3.4 + (7 * (mean / 2 - (low + high) / 2)) / span)] as string
   return means.map((mean) => (mean === null ? ' ' : bar(mean))).join('')
@@ -80,132 +43,161 @@ function commonestText(summary: ColumnSummary, rowCount: number): string {
     .join(', ')
 }
 
-/** A date's range is told by its day and minute. */
-function statistic(column: Column, cell: Cell): string {
-  if (cell === null || cell === undefined) return ''
-  if (column.kind === 'date')
-    return cellText(column, Math.round(cell as number)).replace(/:[\d.]+Z$/, 'Z')
-  return shortValue(
-    column.kind === 'int64' && typeof cell === 'bigint' ? column : { ...column, kind: 'number' },
-    cell,
+/** The least value, the mean and the greatest, for a column of numbers or booleans. */
+function statisticsOf(
+  summary: ColumnSummary,
+  rowCount: number,
+  digits: number,
+): string[] | undefined {
+  const { column, minimum, maximum } = summary
+  if (minimum === undefined || maximum === undefined || column.kind === 'date') return undefined
+  return [minimum, summary.mean(rowCount), maximum].map((value) =>
+    value === null ? '' : briefNumber(value, digits),
   )
 }
 
-function columnLines({ columns, rowCount }: Summary, width: number): string[] {
-  const field = (
-    heading: string,
-    side: 'left' | 'right',
-    text: (summary: ColumnSummary) => string,
-    most?: number,
-  ): string[] => aligned([heading, ...columns.map(text)], side, most)
-  const fields = [
-    field(
-      'column',
-      'left',
-      ({ column }) => column.name,
-      Math.min(WIDEST_CELL, Math.floor(width / 4)),
-    ),
-    field('type', 'left', ({ column }) => column.kind),
-    field('missing', 'right', ({ missing }) => missing.toLocaleString('en')),
-    field('min', 'right', ({ column, minimum }) => statistic(column, minimum)),
-    field('mean', 'right', (summary) => statistic(summary.column, meanOf(summary, rowCount))),
-    field('max', 'right', ({ column, maximum }) => statistic(column, maximum)),
-  ]
-  const labels = linesOf(fields.slice(0, 3))
-  const room = width - widthOf(fields)
-  const indent = ' '.repeat(widthOf(fields.slice(0, 1)))
-  /** Where the three statistics have no room to line up, they run on, and wrap. */
-  const runOn = (index: number): string[] => {
-    const lines = [`${labels[index]} `]
-    for (const [f, texts] of fields.slice(3).entries()) {
-      const text = `${texts[index]?.trim()}${f < 2 ? ' /' : ''}`
-      const longer = `${lines.at(-1)} ${text}`
-      if (stringWidth(longer) <= width) lines[lines.length - 1] = longer
-      else lines.push(indent + text)
-    }
-    return lines
-  }
-  return linesOf(fields).flatMap((line, index) => {
-    const summary = columns[index - 1]
-    const statistics = stringWidth(line) <= width ? [line] : runOn(index)
-    if (!summary)
-      return room >= LEAST_POINTS
-        ? `${line}${GAP}over the rows`.slice(0, room < 13 ? line.length : undefined)
-        : statistics
-    if (summary.minimum === undefined)
-      return `${labels[index]}${GAP}${commonestText(summary, rowCount)}`
-    const trend = (points: number): string =>
-      sparkline(summary.trend.means(rowCount, Math.min(points, MOST_POINTS)), summary.trend.spread)
-    if (room >= LEAST_POINTS) return `${line}${GAP}${trend(room)}`
-    // In a narrow terminal the sparkline goes below its line.
-    return [...statistics, indent + trend(width - indent.length)]
-  })
-}
-
-function rowLines(summary: Summary, width: number): string[] {
-  const rows = summary.lastRows()
-  const shown: string[][] = []
-  for (const [c, { column }] of summary.columns.entries()) {
-    const side = column.kind === 'string' || column.kind === 'json' ? 'left' : 'right'
-    const texts = aligned([column.name, ...rows.map((cells) => shortValue(column, cells[c]))], side)
-    if (shown.length > 0 && widthOf([...shown, texts]) - GAP.length > width) break
-    shown.push(texts)
-  }
-  const hidden = summary.columns.length - shown.length
-  return [...linesOf(shown), ...(hidden > 0 ? [`… ${counted(hidden, 'more column')}`] : [])]
-}
-
-export function summaryLines(
-  summary: Summary,
-  label: string,
-  { width, hasColour, rate }: Look,
-): string[] {
-  const { rowCount, columns } = summary
-  const speed = rate === undefined ? '' : `, ${counted(Math.round(rate), 'row')} a second`
-  const counts = `: ${counted(rowCount, 'row')}, ${counted(columns.length, 'column')}${speed}`
-  const sections = [
-    [clipped(label, Math.max(width - counts.length, 12)) + counts],
-    ...(columns.length > 0 ? [columnLines(summary, width)] : []),
-    ...(rowCount > 0 ? [rowLines(summary, width)] : []),
-  ]
-  return sections.flatMap((lines, section) => {
-    const [heading = '', ...rest] = lines.map((line) => clipped(line.trimEnd(), width))
-    return [
-      ...(section > 0 ? [''] : []),
-      hasColour ? `\x1b[1m${heading}\x1b[22m` : heading,
-      ...rest,
-    ]
-  })
-}
-
-export function summaryJson(summary: Summary, rate: number | undefined): object {
-  const { rowCount } = summary
-  const columns = summary.columns.map((each) => {
-    const { column, missing, minimum, maximum, nonFinite } = each
-    const about = { name: column.name, type: column.kind, missing }
-    if (column.kind === 'string' || column.kind === 'json')
-      return {
-        ...about,
-        commonest: each.commonest().map(([value, count]) => ({ value, count })),
-        exactCounts: each.isExact,
-      }
-    if (column.kind === 'binary' || column.kind === 'unknown') return about
-    const mean = meanOf(each, rowCount)
-    return {
-      ...about,
-      min: jsonValue(column, minimum),
-      mean: column.kind === 'date' && mean !== null ? jsonValue(column, Math.round(mean)) : mean,
-      max: jsonValue(column, maximum),
-      ...(column.kind === 'number' && { nonFinite }),
-      trend: each.trend.means(rowCount, MOST_POINTS),
-    }
-  })
-  const lastRows = summary
-    .lastRows()
-    .map((cells) =>
-      Object.fromEntries(
-        summary.columns.map(({ column }, c) => [column.name, jsonValue(column, cells[c])]),
+/**
+ * Lines up the statistics under their headings, within a width. A column whose figures are too long
+ * for that is left out, so that it does not cost the other columns their single line.
+ */
+function linedUp(
+  statistics: readonly (string[] | undefined)[],
+  width: number,
+): (string | undefined)[] {
+  const rows = [HEADINGS, ...statistics]
+  for (;;) {
+    const lines = sideBySide(
+      HEADINGS.map((_, f) =>
+        aligned(
+          rows.map((row) => row?.[f] ?? ''),
+          'right',
+        ),
       ),
     )
-  return { rowCount, rowsPerSecond: rate, columns, lastRows }
+    if ((lines[0] as string).length <= width) return lines.map((line, i) => rows[i] && line)
+    const lengths = rows.slice(1).map((row) => row?.join('').length ?? 0)
+    const longest = lengths.reduce((a, b) => Math.max(a, b), 0)
+    if (longest === 0) return []
+    for (const [i, length] of lengths.entries()) if (length === longest) rows[i + 1] = undefined
+  }
+}
+
+/** The name, type and missing values of each column, below their headings. */
+function labelsOf(columns: readonly ColumnSummary[], width: number): string[][] {
+  const names = ['column', ...columns.map(({ column }) => column.name)]
+  return [
+    aligned(names, 'left', Math.min(WIDEST_CELL, Math.floor(width / 4))),
+    aligned(['type', ...columns.map(({ column }) => column.kind)], 'left'),
+    aligned(['missing', ...columns.map(({ missing }) => missing.toLocaleString('en'))], 'right'),
+  ]
+}
+
+const slashed = (texts: readonly string[]): string[] =>
+  texts.map((text, i) => (i < texts.length - 1 ? `${text} /` : text))
+
+/** The lines of the headings, and then those of each column. Most have just one. */
+function columnLines({ columns, rowCount }: Summary, width: number): string[][] {
+  const fields = labelsOf(columns, width)
+  const [heading = '', ...labels] = sideBySide(fields)
+  const indent = ' '.repeat(widest(fields[0] ?? []) + GAP.length)
+  const room = width - heading.length - 2 * GAP.length - LEAST_POINTS
+  const statistics = (digits: number): (string[] | undefined)[] =>
+    columns.map((summary) => statisticsOf(summary, rowCount, digits))
+  const brief = statistics(4)
+  const [fine, coarse] = [linedUp(statistics(6), room), linedUp(brief, room)]
+  const [headings, ...figures] =
+    coarse.filter(Boolean).length > fine.filter(Boolean).length ? coarse : fine
+
+  /** `trend` gives what ends the line, in the cells that are left. */
+  const entry = (label: string, parts: string[], trend: (cells: number) => string): string[] => {
+    const lines = wrapped([`${label} `, ...parts], width, indent)
+    const last = lines.pop() as string
+    const left = width - widthOf(last) - GAP.length
+    if (left >= LEAST_POINTS) return [...lines, last + GAP + trend(left)]
+    // Only in a terminal so narrow that nothing lines up does the trend get a line of its own.
+    const below = headings ? '' : trend(width - indent.length)
+    return below ? [...lines, last, indent + below] : [...lines, last]
+  }
+  return [
+    entry(heading, headings ? [headings] : slashed(HEADINGS), (cells) =>
+      cells >= TREND_HEADING.length ? TREND_HEADING : '',
+    ),
+    ...columns.map((summary, c) => {
+      const { minimum, nonFinite, trend } = summary
+      const label = labels[c] as string
+      if (minimum === undefined)
+        return [label + GAP + (nonFinite > 0 ? 'only NaN' : commonestText(summary, rowCount))]
+      const parts = figures[c] ? [figures[c]] : brief[c] ? slashed(brief[c]) : dateRange(summary)
+      return entry(label, parts, (cells) =>
+        sparkline(trend.means(rowCount, Math.min(cells, MOST_POINTS)), trend.spread),
+      )
+    }),
+  ]
+}
+
+function dateRange({ minimum, maximum }: ColumnSummary): string[] {
+  const [first = '', last] = briefDates([...new Set([Number(minimum), Number(maximum)])])
+  return last ? [`${first} to`, last] : [first]
+}
+
+/** As many of some aligned columns as fit side by side, and at least one. */
+function fitting(columns: readonly string[][], width: number): string[][] {
+  let used = -GAP.length
+  return columns.filter((texts, c) => {
+    used += GAP.length + widest(texts)
+    return c === 0 || used <= width
+  })
+}
+
+/** The headings and the last `count` rows. To make room, dates that share their day go without it. */
+function rowLines(summary: Summary, count: number, width: number): string[] {
+  const rows = summary.lastRows().slice(-count)
+  if (rows.length === 0) return []
+  const columns = (dropsDay: boolean): string[][] =>
+    summary.columns.map(({ column, minimum, maximum }, c) => {
+      const isOneDay =
+        column.kind === 'date' &&
+        Math.floor(Number(minimum) / DAY) === Math.floor(Number(maximum) / DAY)
+      const texts = rows
+        .map((cells) => shortValue(column, cells[c]))
+        .map((text) => (dropsDay && isOneDay ? text.replace(/.*T/, '') : text))
+      return aligned(
+        [column.name, ...texts],
+        column.kind === 'string' || column.kind === 'json' ? 'left' : 'right',
+      )
+    })
+  const whole = fitting(columns(false), width)
+  const shown = whole.length < summary.columns.length ? fitting(columns(true), width) : whole
+  return [...sideBySide(shown), ...moreColumns(summary.columns.length - shown.length)]
+}
+
+const moreColumns = (count: number): string[] =>
+  count > 0 ? [`… ${counted(count, 'more column')}`] : []
+
+/**
+ * The lines below a heading. Where the height is short, the older of the last rows go first, and then
+ * the last columns' lines. The newest row stays.
+ */
+export function summaryLines(summary: Summary, look: Look): string[] {
+  const { width, height } = look
+  const section = (lines: readonly string[]): string[] => {
+    const [heading, ...rest] = lines.map((line) => clipped(line.trimEnd(), width))
+    return heading === undefined ? [] : ['', bold(heading, look), ...rest]
+  }
+  const entries = summary.columns.length > 0 ? columnLines(summary, width) : []
+  const columns = section(entries.flat())
+  const lastRows = (count: number): string[] => section(rowLines(summary, count, width))
+  for (let count = summary.lastRows().length || 1; count > 0; count--) {
+    const lines = [...columns, ...lastRows(count)]
+    if (lines.length <= height) return lines
+  }
+  const newest = lastRows(1)
+  // A blank line comes before the columns that fit, and the count of the others after them.
+  let room = height - newest.length - 2
+  const kept = entries.filter(({ length }) => {
+    room -= length
+    return room >= 0
+  })
+  if (kept.length < 2) return newest.length <= height ? newest : []
+  return [...section([...kept.flat(), ...moreColumns(entries.length - kept.length)]), ...newest]
 }

@@ -1,9 +1,13 @@
 // What `show` knows of stored rows. Its memory does not grow with their number.
+import { jsonValue } from '../../runtime/backends/frame/frame.js'
 import type { Cell } from '../../runtime/core/cell.js'
 import type { Column } from '../../runtime/core/column.js'
 import type { Consumer } from '../../runtime/read/source.js'
+import { Moments } from './moments.js'
 
 const LAST_ROWS = 5
+/** The most means in a trend that is printed. */
+export const MOST_POINTS = 40
 const MOST_BINS = 512
 const MOST_COUNTED = 1000
 const LONGEST_COUNTED = 200
@@ -14,20 +18,15 @@ class Trend {
   private counts: number[] = []
   private width = 1
 
-  /** Welford's running count, mean and sum of squared deviations. */
-  private readonly moments = { count: 0, mean: 0, squares: 0 }
+  private readonly moments = new Moments()
 
-  /** The standard deviation, or 0 where it overflows. */
+  /** The standard deviation, or 0 where there is none. */
   get spread(): number {
-    const spread = Math.sqrt(this.moments.squares / this.moments.count)
-    return Number.isFinite(spread) ? spread : 0
+    return this.moments.deviation ?? 0
   }
 
   add(row: number, value: number): void {
-    const { moments } = this
-    const deviation = value - moments.mean
-    moments.mean += deviation / ++moments.count
-    moments.squares += deviation * (value - moments.mean)
+    this.moments.add(value)
     while (row >= this.width * MOST_BINS) {
       const halved = (bins: number[]): number[] =>
         Array.from({ length: MOST_BINS / 2 }, (_, i) => (bins[2 * i] ?? 0) + (bins[2 * i + 1] ?? 0))
@@ -82,6 +81,14 @@ export class ColumnSummary {
     }
   }
 
+  /** Of the finite values. Null if there are none. */
+  mean(rowCount: number): number | null {
+    const { minimum, maximum } = this
+    return minimum === maximum && Number.isFinite(minimum)
+      ? (minimum as number)
+      : (this.trend.means(rowCount, 1)[0] ?? null)
+  }
+
   commonest(): [value: string, count: number][] {
     return [...this.counts].sort((a, b) => b[1] - a[1]).slice(0, 5)
   }
@@ -130,4 +137,36 @@ export class Summary implements Consumer {
       (_, i) => this.recent[(this.rowCount - count + i) % LAST_ROWS] as Cell[],
     )
   }
+}
+
+export function summaryJson(summary: Summary): object {
+  const { rowCount } = summary
+  const columns = summary.columns.map((each) => {
+    const { column, missing, minimum, maximum, nonFinite } = each
+    const about = { name: column.name, type: column.kind, missing }
+    if (column.kind === 'string' || column.kind === 'json')
+      return {
+        ...about,
+        commonest: each.commonest().map(([value, count]) => ({ value, count })),
+        exactCounts: each.isExact,
+      }
+    if (column.kind === 'binary' || column.kind === 'unknown') return about
+    const mean = each.mean(rowCount)
+    return {
+      ...about,
+      min: jsonValue(column, minimum),
+      mean: column.kind === 'date' && mean !== null ? jsonValue(column, Math.round(mean)) : mean,
+      max: jsonValue(column, maximum),
+      ...(column.kind === 'number' && { nonFinite }),
+      trend: each.trend.means(rowCount, MOST_POINTS),
+    }
+  })
+  const lastRows = summary
+    .lastRows()
+    .map((cells) =>
+      Object.fromEntries(
+        summary.columns.map(({ column }, c) => [column.name, jsonValue(column, cells[c])]),
+      ),
+    )
+  return { rowCount, columns, lastRows }
 }

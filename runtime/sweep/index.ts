@@ -9,8 +9,7 @@ import { attempt, type Outcome, type Share } from './attempt.js'
 import { endHolder, startHolder } from './holder.js'
 import { runOf } from './record.js'
 import { type Keeper, keeperOf } from './records.js'
-
-type RunOnce = (statics: object, sinks: object, run: (sinks: never) => unknown) => Promise<Outcome>
+import type { RunOnce } from './types.js'
 
 const keepers = new WeakMap<Target, Keeper>()
 

@@ -65,11 +65,13 @@ test('infer and show stream a file that is much larger than their heap', async (
       ).join(''),
     )
   for (const [command, wanted] of [
-    ['infer', /"integer"/],
-    ['show', /2,000,000 rows/],
+    [['infer'], /"integer"/],
+    [['show'], /2,000,000 rows/],
+    [['show', '--x', 'i', '--y', 'i', '--by', 'text'], /2,000,000 rows.*first 12 groups/s],
   ])
     assert.match(
-      (await start(process.execPath, ['--max-old-space-size=32', CLI, command, path]).ended).stdout,
+      (await start(process.execPath, ['--max-old-space-size=32', CLI, ...command, path]).ended)
+        .stdout,
       wanted,
     )
 })
@@ -136,13 +138,13 @@ const hasTerminal = (await shell('script --version')).status === 0
   },
 )
 
-test('show changes nothing, and asks which of several tables', async () => {
+test('show changes nothing, and infer asks which of several tables', async () => {
   const path = stored('a.db', { table: 'one' }, RUN)
   const other = makeOutput(path, { table: 'two' })
   other({ n: 1 })
   other.close()
   const before = readFileSync(path)
-  assert.match((await cli(['show', path])).stderr, /several tables.*"one", "two"/)
+  assert.match((await cli(['infer', path])).stderr, /several tables.*"one", "two"/)
   assert.equal((await json('show', path, '--table', 'two', '--json')).rowCount, 1)
   assert.deepEqual([readFileSync(path), readdirSync(dirname(path))], [before, ['a.db']])
   const missing = scratchFile('gone.db')
