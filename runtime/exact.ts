@@ -36,10 +36,15 @@ export type Refusing<Extra, Allowed> = [Extra] extends [never]
   ? Allowed
   : Allowed & NoSuchColumn<Extra>
 
-/** The parameter of `out(row)`. `Given` is inferred from the argument. */
+/**
+ * The parameter of `out(row)`. `Given` is inferred from the argument, by a branch that is never taken.
+ * The argument is checked against `Input` alone, so that the compiler looks into nested literals too.
+ */
 export type ExactRow<Given, Input> = [NoneIfGeneric<StrayKeys<Given, Input>>] extends [never]
-  ? Given
-  : Input & NoSuchColumn<StrayKeys<Given, Input>>
+  ? Input
+  : [Given | 0] extends [never]
+    ? Given
+    : Input & NoSuchColumn<StrayKeys<Given, Input>>
 
 /**
  * The keys of `this`, or of a type parameter, are not known yet, which would leave the check undecided

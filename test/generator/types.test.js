@@ -3,8 +3,8 @@ import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { generate } from 'outputter-gen/generator'
 import { test } from 'uvu'
-import { ALL_DIALECTS, contentsOf, typeErrors } from '../support/modules.js'
-import { ROOT, scratch } from '../support/scratch.js'
+import { ALL_DIALECTS, contentsOf, objectOf, typeErrors } from '../support/modules.js'
+import { put, ROOT, scratch } from '../support/scratch.js'
 
 const PROGRAMS = contentsOf(join(ROOT, 'test/cases/types'))
 
@@ -17,6 +17,13 @@ async function project(...names) {
     ['sir', 'awkward-names'].map((name) => join(ROOT, `schemas/${name}.schema.json`)),
     { out: folder, dialect: ALL_DIALECTS },
   )
+  const position = objectOf(
+    { x: { type: 'number' }, y: { type: 'number' } },
+    { title: 'Position', additionalProperties: false },
+  )
+  put(folder, { 'flat.json': objectOf({ position }, { title: 'flat' }) })
+  await generate(join(folder, 'flat.json'), { out: folder, flatten: true })
+  await generate(join(folder, 'sir.sqlite.ts'), { out: join(folder, 'from-table') })
   return folder
 }
 
