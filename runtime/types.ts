@@ -244,7 +244,7 @@ export interface MakeOutput<Types extends RowTypes> {
     target: T,
     options?: Omit<
       Options<Exact<Statics, Types['statics']>, keyof Types['stored'] & string>,
-      'where'
+      'where' | 'columns'
     > &
       Filtering<Types['stored'], Tested>,
   ): Output<
