@@ -8,6 +8,7 @@ import { test } from 'uvu'
 import { PARTITION_BY, ROWS } from '../fixtures/parquet-partitions/rows.js'
 import { query } from '../support/duckdb.js'
 import { throws } from '../support/errors.js'
+import { code, runScript } from '../support/processes.js'
 import { ROOT, scratch } from '../support/scratch.js'
 import { onLinux, runOnWindows } from '../support/windows.js'
 import { written } from '../support/written.js'
@@ -57,6 +58,34 @@ test('values that differ only in case or in composition get folders that differ 
   written(folder, makeOutput, { partitionBy: 'v' }, { v: ['AB', 'ab'], i: 9 })
   assert.deepEqual(readdirSync(folder), names)
   assert.deepEqual((await readOutput(folder, { where: { v: 'AB' } })).column('i'), [1, 9])
+})
+
+test('where case does not matter, a sink notices the folder that another has just made', async () => {
+  const folder = `${scratch()}/`
+  const { stderr } = await runScript(`import fs from 'node:fs'
+    import { syncBuiltinESMExports } from 'node:module'
+    import { basename, dirname } from 'node:path'
+    const { mkdirSync } = fs
+    const isThere = (path) => fs.readdirSync(dirname(path)).some((name) => name.toLowerCase() === basename(path).toLowerCase())
+    fs.mkdirSync = (path, options) => (isThere(path) ? undefined : mkdirSync(path, options))
+    syncBuiltinESMExports()
+    const [first, second] = [1, 2].map(() => makeOutput(${code(folder)}, { partitionBy: 'v', thread: false }))
+    for (const [out, v] of [[first, 'x'], [second, 'a'], [first, 'A'], [second, 'A'], [first, 'a']]) {
+      out({ v, i: 0 })
+      out.flush()
+    }`)
+  assert.deepEqual([stderr, readdirSync(folder)], ['', ['v=%41', 'v=a', 'v=x']])
+  assert.deepEqual((await readOutput(folder)).column('v'), ['x', 'a', 'A', 'A', 'a'])
+})
+
+test('rows find their folders, however the values of two columns take turns', async () => {
+  const rows = Array.from({ length: 400 }, (_, i) => ({
+    n: [0, -0, null, Number.NaN][(i >> 3) % 4],
+    word: ['ab', 'ab', 'ac', 'a', null, null, ''][i % 7],
+    i,
+  }))
+  const folder = written(`${scratch()}/`, makeOutput, { partitionBy: ['n', 'word'] }, ...rows)
+  assert.deepEqual(byI((await readOutput(folder)).toRows()), rows)
 })
 
 test("a folder's name is measured in bytes", async () => {

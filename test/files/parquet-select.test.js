@@ -65,6 +65,15 @@ test("another tool's row groups are skipped too", async () => {
   ])
 })
 
+test('skipping row groups does not change the kind of a column with long integers', async () => {
+  const path = scratchFile('a.parquet')
+  await query(
+    `COPY (SELECT if(range < 5000, range, 9007199254740993) AS id FROM range(5001)) TO '${path}' (ROW_GROUP_SIZE 2048)`,
+  )
+  for (const id of [7n, 9007199254740993n])
+    assert.deepEqual((await readOutput(path, { where: { id } })).toRows(), [{ id }])
+})
+
 test('the parts in other folders are not opened', async () => {
   for (const [name, value] of Object.entries(rowOf(1))) {
     const folder = `${scratch()}/`

@@ -1,5 +1,5 @@
 // A chunk is one column of one row group. Ours are a data page, after a dictionary page if the values
-// repeat. They use only the format's oldest encodings, which every reader knows.
+// repeat. They avoid the newer encodings, which not every reader knows.
 import { isVariable } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { ByteWriter } from '../../text/byte-writer.js'

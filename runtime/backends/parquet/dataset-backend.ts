@@ -1,8 +1,8 @@
 import { accessSync, constants, mkdirSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { type Backend, PartlyStored } from '../../core/backend.js'
-import type { Batch } from '../../core/batch.js'
-import { fromCell } from '../../core/cell.js'
+import { type Batch, PRESENT } from '../../core/batch.js'
+import { fromCell, isVariable } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
@@ -119,30 +119,37 @@ export class DatasetBackend implements Backend {
     this.flush()
   }
 
-  private byFolder(batch: Batch, from: number, to: number): Map<string, Uint32Array> {
+  private byFolder(batch: PackedBatch, from: number, to: number): Map<string, Uint32Array> {
     const indexes = this.plan.partitionBy.map((name) =>
       batch.columns.findIndex((column) => column.name === name),
     )
     if (indexes.length === 0) return new Map([['', positions(from, to)]])
+    // Neighbouring rows mostly share a folder, so it is named only where a value changes.
+    const changes = new Uint8Array(to)
+    changes[from] = 1
+    for (const index of indexes) markChanges(batch, index, from, changes)
+    if (!changes.includes(1, from + 1))
+      return new Map([[this.folderOf(batch, indexes, from), positions(from, to)]])
     const groups = new Map<string, number[]>()
     let rows: number[] = []
     for (let row = from; row < to; row++) {
-      if (
-        row === from ||
-        indexes.some((index) => !Object.is(batch.cell(index, row), batch.cell(index, row - 1)))
-      ) {
-        const folder = indexes
-          .map((index, level) => {
-            const value = spellValue(batch.columns[index] as ColumnSpec, batch.cell(index, row))
-            return `${this.spellings[level]}=${value}`
-          })
-          .join('/')
+      if (changes[row]) {
+        const folder = this.folderOf(batch, indexes, row)
         rows = groups.get(folder) ?? []
         groups.set(folder, rows)
       }
       rows.push(row)
     }
-    return new Map([...groups].map(([folder, each]) => [folder, Uint32Array.from(each)]))
+    return new Map([...groups].map(([folder, each]) => [folder, new Uint32Array(each)]))
+  }
+
+  /** `indexes` are the positions of the partition columns in the batch. */
+  private folderOf(batch: Batch, indexes: readonly number[], row: number): string {
+    const names = indexes.map((index, level) => {
+      const value = spellValue(batch.columns[index] as ColumnSpec, batch.cell(index, row))
+      return `${this.spellings[level]}=${value}`
+    })
+    return names.join('/')
   }
 
   private partFor(folder: string, batch: Batch, row: number): Part {
@@ -219,5 +226,27 @@ export class DatasetBackend implements Backend {
         { cause, rows },
       )
     }
+  }
+}
+
+/** Sets 1 for each row after `from` whose cell may differ from the one before it. */
+function markChanges(batch: PackedBatch, index: number, from: number, changes: Uint8Array): void {
+  const { tags, spans, heap } = batch
+  const hasSpans = isVariable(batch.columns[index] as ColumnSpec)
+  for (let row = from + 1; row < changes.length; row++) {
+    const cell = index * batch.capacity + row
+    if (tags[cell] !== tags[cell - 1]) changes[row] = 1
+    if (tags[cell] !== PRESENT || changes[row]) continue
+    // Two words are the span of a text, or else the value itself.
+    const start = spans[2 * cell] as number
+    const end = spans[2 * cell + 1] as number
+    const lastStart = spans[2 * cell - 2] as number
+    const lastEnd = spans[2 * cell - 1] as number
+    let isSame = hasSpans
+      ? end - start === lastEnd - lastStart
+      : start === lastStart && end === lastEnd
+    for (let i = 0; hasSpans && isSame && i < end - start; i++)
+      isSame = heap[start + i] === heap[lastStart + i]
+    if (!isSame) changes[row] = 1
   }
 }

@@ -69,6 +69,11 @@ export class Folders {
   }
 
   private child(parent: string, wanted: string): string {
+    // A plain number has one spelling and no case, so a sweep's thousands of folders need no listing.
+    if (/=[\d.-]+$/.test(wanted)) {
+      mkdirSync(join(parent, wanted), RECURSIVE)
+      return wanted
+    }
     const choose = ({ byMeaning, foldedNames }: Listing): string => {
       const known = byMeaning.get(meaning(wanted))
       if (known !== undefined) return known

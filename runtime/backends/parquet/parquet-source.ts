@@ -117,7 +117,9 @@ export class ParquetSource implements Source {
       if ((kinds.get(name) ?? 'unknown') === 'unknown') kinds.set(name, guessKind(name, all))
     const stored = [...kinds].map(([name, kind]) => {
       checkColumnName(name)
-      return { name, kind: this.widened.get(name) ?? kind, inferred: true }
+      // Known beforehand, this spares a second pass, and does not depend on which row groups are read.
+      const isLong = kind === 'integer' && parts.some(({ file }) => file.hasLongIntegers(name))
+      return { name, kind: this.widened.get(name) ?? (isLong ? 'int64' : kind), inferred: true }
     })
     return arrange(stored, this.request.columns).map(({ column }) => column)
   }

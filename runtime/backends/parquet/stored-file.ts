@@ -85,12 +85,13 @@ export class StoredFile {
     const own: Metadata | null = JSON.parse(entry?.value ?? 'null')
     this.isOurs = this.metadata.created_by === 'outputter-gen'
     const recorded = new Map(own?.version === 1 ? own.columns : [])
-    // A tool that rewrites one of our files may keep our entry, and yet add or change columns.
-    for (const [name, node] of this.nodes) {
+    // A tool that rewrites one of our files may keep our entry, and yet change the columns.
+    const found = [...this.nodes].map(([name, node]): [string, Kind] => {
       const kind = kindOf(node)
-      if (kind !== 'integer' || recorded.get(name) !== 'int64') recorded.set(name, kind)
-    }
-    this.columns = [...recorded].map(([name, kind]) => ({ name, kind }))
+      return [name, kind === 'integer' && recorded.get(name) === 'int64' ? 'int64' : kind]
+    })
+    const kinds = this.isOurs && recorded.size > 0 ? [...recorded] : found
+    this.columns = kinds.map(([name, kind]) => ({ name, kind }))
 
     this.groups = this.metadata.row_groups
       .map((stored) => ({ stored, rowCount: Number(stored.num_rows) }))
@@ -99,6 +100,19 @@ export class StoredFile {
 
   has(name: string): boolean {
     return this.nodes.has(name)
+  }
+
+  /** Whether the statistics show an integer that a number would round. */
+  hasLongIntegers(name: string): boolean {
+    const isLong = (bound: unknown): boolean =>
+      typeof bound === 'bigint' && !Number.isSafeInteger(Number(bound))
+    return (
+      !this.isOurs &&
+      this.groups.some((group) => {
+        const { min_value, max_value } = chunkOf(group, name)?.statistics ?? {}
+        return isLong(min_value) || isLong(max_value)
+      })
+    )
   }
 
   /**
