@@ -2,7 +2,7 @@ import { accessSync, constants, mkdirSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { type Backend, PartlyStored } from '../../core/backend.js'
 import { type Batch, PRESENT } from '../../core/batch.js'
-import { fromCell, isVariable } from '../../core/cell.js'
+import { type Cell, fromCell, isVariable } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
@@ -125,16 +125,16 @@ export class DatasetBackend implements Backend {
     )
     if (indexes.length === 0) return new Map([['', positions(from, to)]])
     // Neighbouring rows mostly share a folder, so it is named only where a value changes.
+    const folderOf = this.folderNamer(batch, indexes)
     const changes = new Uint8Array(to)
     changes[from] = 1
     for (const index of indexes) markChanges(batch, index, from, changes)
-    if (!changes.includes(1, from + 1))
-      return new Map([[this.folderOf(batch, indexes, from), positions(from, to)]])
+    if (!changes.includes(1, from + 1)) return new Map([[folderOf(from), positions(from, to)]])
     const groups = new Map<string, number[]>()
     let rows: number[] = []
     for (let row = from; row < to; row++) {
       if (changes[row]) {
-        const folder = this.folderOf(batch, indexes, row)
+        const folder = folderOf(row)
         rows = groups.get(folder) ?? []
         groups.set(folder, rows)
       }
@@ -143,13 +143,23 @@ export class DatasetBackend implements Backend {
     return new Map([...groups].map(([folder, each]) => [folder, new Uint32Array(each)]))
   }
 
-  /** `indexes` are the positions of the partition columns in the batch. */
-  private folderOf(batch: Batch, indexes: readonly number[], row: number): string {
-    const names = indexes.map((index, level) => {
-      const value = spellValue(batch.columns[index] as ColumnSpec, batch.cell(index, row))
-      return `${this.spellings[level]}=${value}`
+  /** Makes a function that names a row's folder. `indexes` are those of the partition columns. */
+  private folderNamer(batch: Batch, indexes: readonly number[]): (row: number) => string {
+    const levels = indexes.map((index, level) => {
+      const column = batch.columns[index] as ColumnSpec
+      // Values often take turns, row by row. Zero is not remembered, since a Map takes -0 for it.
+      const known = new Map<Cell, string>()
+      return (row: number): string => {
+        const cell = batch.cell(index, row)
+        let name = cell === 0 && column.kind === 'number' ? undefined : known.get(cell)
+        if (name === undefined) {
+          name = `${this.spellings[level]}=${spellValue(column, cell)}`
+          known.set(cell, name)
+        }
+        return name
+      }
     })
-    return names.join('/')
+    return levels.reduce((outer, inner) => (row) => `${outer(row)}/${inner(row)}`)
   }
 
   private partFor(folder: string, batch: Batch, row: number): Part {
