@@ -24,27 +24,6 @@ if (!isLinked && needed.some((name) => !existsSync(`node_modules/${name}/package
 rmSync('dist', { recursive: true, force: true })
 run(process.execPath, ['node_modules/typescript/bin/tsc'])
 
-// Node takes a fraction of a millisecond for each module, so the runtime's entry points are replaced
-// with bundles. The generator and the browser build go on using the separate modules. They share
-// error.js with the bundles, so that there is one OutputterError.
-const { buildSync } = await import('esbuild')
-const bundling = { bundle: true, platform: 'node', packages: 'external', minifySyntax: true }
-// The first sink waits for the writer thread, which starts soonest from one CommonJS file.
-buildSync({
-  ...bundling,
-  entryPoints: ['dist/runtime/writer.js'],
-  outfile: 'dist/runtime/outputter-writer.cjs',
-  define: { 'import.meta.url': '__filename' },
-  banner: { js: "'use strict'" },
-})
-buildSync({
-  ...bundling,
-  entryPoints: ['index', 'module', 'divert/index', 'sweep/index', 'core/error'].map(
-    (name) => `dist/runtime/${name}.js`,
-  ),
-  outdir: 'dist/runtime',
-  allowOverwrite: true,
-  format: 'esm',
-  splitting: true,
-})
+const { bundleRuntime } = await import('./bundle.js')
+await bundleRuntime()
 for (const bin of Object.values(manifest.bin)) if (existsSync(bin)) chmodSync(bin, 0o755)

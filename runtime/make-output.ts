@@ -1,4 +1,3 @@
-import { frameOf } from './backends/frame/frame-builder.js'
 import { checkStartRows } from './backends/frame/start-rows.js'
 import type { RootWithTargets, Target, TargetKind } from './backends/target.js'
 import { columnSet } from './core/call.js'
@@ -11,7 +10,6 @@ import { addStatics, checkResume } from './core/statics.js'
 import { Tee } from './core/tee.js'
 import { checkWhere } from './core/thin.js'
 import type { Transport } from './core/transport.js'
-import { selected } from './read/select.js'
 import type { Handle, Output } from './types.js'
 
 /** What differs between Node and a browser. */
@@ -19,6 +17,12 @@ export interface Platform {
   readonly targetKinds: readonly TargetKind[]
   /** The sink's schema, where an option or a target may supply one. */
   schema(own: Schema | undefined, options: Options, targets: readonly unknown[]): Schema | undefined
+  /** Reads a sink's target back. No target in a browser can be. */
+  readonly collect?: (
+    sink: SinkState,
+    read: NonNullable<Target['read']>,
+    options: unknown,
+  ) => Promise<unknown>
 }
 
 /** Checks everything that can be checked, and only then opens the targets: all of them, or none. */
@@ -72,7 +76,7 @@ export function makeOutput(
     throw error
   }
   const channel = new Channel(set, transports, options)
-  const result = (sink: SinkState): unknown => resultOf(targets[0] as Target, sink)
+  const result = (sink: SinkState): unknown => resultOf(platform, targets[0] as Target, sink)
   const root: RootWithTargets = {
     channel,
     append: schema?.append,
@@ -120,15 +124,9 @@ async function abandon(transport: Transport): Promise<void> {
 }
 
 /** What `out()` returns. */
-function resultOf({ result, read }: Target, sink: SinkState): unknown {
+function resultOf({ collect }: Platform, { result, read }: Target, sink: SinkState): unknown {
   const { rowCount } = sink
   if (result) return result(rowCount)
-  if (!read) return { rowCount } satisfies Handle
-  const collect = async (given?: unknown): Promise<unknown> => {
-    const options = checkOptions(given, ['columns', 'where'])
-    await sink.flush(true)
-    const { columns } = sink.root.channel.set
-    return frameOf(selected((selection) => read({ columns, selection }), options))
-  }
-  return { rowCount, collect }
+  if (!read || !collect) return { rowCount } satisfies Handle
+  return { rowCount, collect: (options?: unknown) => collect(sink, read, options) }
 }

@@ -13,6 +13,7 @@ import { streamTarget } from './backends/stream/target.js'
 import { drizzleTarget } from './backends/table/drizzle-target.js'
 import type { TableStorage } from './backends/table/storage.js'
 import type { TargetKind } from './backends/target.js'
+import { collect } from './collect.js'
 import type { DialectName } from './core/definition.js'
 import { asOutputterError } from './core/error.js'
 import { schemaFor } from './drizzle/schema.js'
@@ -41,11 +42,12 @@ const TARGET_KINDS: readonly TargetKind[] = [
   functionTarget,
   streamTarget,
   pathOrUrlTarget,
-  callerSqliteTarget,
-  drizzleTarget((name) => ENGINES[name].dialect),
+  // Wrapped, so that their code is loaded only for an argument that gets this far.
+  (given, options) => callerSqliteTarget(given, options),
+  (given, options) => drizzleTarget((name) => ENGINES[name].dialect())(given, options),
 ]
 
-export const NODE: Platform = { targetKinds: TARGET_KINDS, schema: schemaFor }
+export const NODE: Platform = { targetKinds: TARGET_KINDS, schema: schemaFor, collect }
 
 export function addressOf(pathOrUrl: string | URL, format?: string): Address {
   return findAddress(STORAGES, pathOrUrl, format)

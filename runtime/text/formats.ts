@@ -27,7 +27,7 @@ const csv: TextFormat = {
   hasHeader: true,
   ordered: false,
   unmarkedKinds: ['int64', 'binary', 'json'],
-  encoder: csvEncoder,
+  encoder: (columns, headings, style) => csvEncoder(columns, headings, style),
 }
 
 export const TEXT_FORMATS: Record<TextFormatName, TextFormat> = {

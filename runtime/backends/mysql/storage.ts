@@ -4,7 +4,8 @@ import { mysql } from './dialect.js'
 import { mysqlDriver } from './driver.js'
 
 export const mysqlStorage = tableStorage({
-  dialect: mysql,
+  name: 'mysql',
+  dialect: () => mysql,
   schemes: ['mysql'],
   isAsync: true,
   // A commit costs round trips and a sync, which a larger batch spreads over more rows.

@@ -5,7 +5,8 @@ import { postgres } from './dialect.js'
 import { postgresDriver } from './driver.js'
 
 export const postgresStorage = tableStorage({
-  dialect: postgres,
+  name: 'postgres',
+  dialect: () => postgres,
   schemes: ['postgres', 'postgresql'],
   isAsync: true,
   // A commit costs round trips and a sync, which a larger batch spreads over more rows. But a full

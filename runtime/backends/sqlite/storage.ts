@@ -17,9 +17,10 @@ function withOneLibrary(storage: TableStorage): TableStorage {
 
 export const sqliteStorage = withOneLibrary(
   tableStorage({
-    dialect: sqlite,
+    name: 'sqlite',
+    dialect: () => sqlite,
     extensions: ['.db', '.sqlite', '.sqlite3'],
-    connect: openSqlite,
+    connect: (path, access) => openSqlite(path, access),
     // Each batch is a commit, which writes the table's last pages once more.
     batchCells: 96_000,
   }),

@@ -1,3 +1,4 @@
+import type { DialectName } from '../../core/definition.js'
 import type { Description, Storage } from '../storage.js'
 import type { Connection } from './connection.js'
 import type { Dialect } from './dialect.js'
@@ -11,7 +12,9 @@ import { TableSource } from './table-source.js'
 export interface Engine
   extends Pick<Storage, 'extensions' | 'schemes'>,
     Pick<Description, 'isAsync' | 'batchCells'> {
-  readonly dialect: Dialect
+  readonly name: DialectName
+  /** A function, so that an engine's code is loaded only if a program uses it. */
+  dialect(): Dialect
   /** Opens a connection of our own to a path or URL. */
   connect(location: string, access: 'read' | 'write', notices?: Notices): Connection
 }
@@ -21,19 +24,18 @@ export type TableStorage = Engine &
 
 /** Tables in one engine's databases, named by a path or URL. */
 export function tableStorage(engine: Engine): TableStorage {
-  const { dialect, connect, extensions, schemes, ...transport } = engine
+  const { name, dialect, connect, extensions, schemes, ...transport } = engine
   return {
     ...engine,
-    name: dialect.name,
     readOptions: ['table'],
     describe: () => ({
       noun: 'a table',
       options: TABLE_OPTIONS,
-      limits: dialect.limits,
+      limits: dialect().limits,
       ...transport,
     }),
     plan: ({ location }, setup) => ({
-      ...tablePlan(dialect.name, setup, true),
+      ...tablePlan(name, setup, true),
       location,
       ...(schemes && { notices: noticesOf(location) }),
     }),
