@@ -61,8 +61,19 @@ test('a program that fills a frame loads no library, and starts no thread', asyn
     process.on('worker', () => console.log('a thread'))
     makeOutput()({ a: 1 })
     const hasCrypto = process.moduleLoadList.includes('NativeModule crypto')
-    console.log(Object.keys(createRequire(import.meta.url).cache).length, hasCrypto)`)
-  assert.equal(stdout, '0 false\n')
+    console.log(...Object.keys(createRequire(import.meta.url).cache).map((path) => path.replace(/.*[/]/, '')), hasCrypto)`)
+  assert.equal(stdout, 'outputter-parts.cjs false\n')
+})
+
+test("a target loads its own code, and no other target's", async () => {
+  const loadedFor = async (name) => {
+    const { stdout } = await runScript(`import { createRequire } from 'node:module'
+      makeOutput(${code(join(scratch(), name))}, { thread: false })({ a: 1 })
+      console.log(Object.keys(createRequire(import.meta.url).cache).join())`)
+    return stdout.match(/(?<=outputter-)(?:file|parquet|stream|sqlite|postgres|mysql)(?=\.cjs)/g)
+  }
+  const loaded = await Promise.all(['a.csv', 'a.parquet', 'a.db'].map(loadedFor))
+  assert.deepEqual(loaded, [['file'], ['parquet'], ['sqlite']])
 })
 
 test('a driver is loaded only when a target needs it', async () => {
@@ -88,6 +99,7 @@ test('each entry point exports what the manual lists, and no more', async () => 
     'divert',
     'undivert',
   ])
+  assert.deepEqual(await exported('outputter-gen/sweep'), ['runOnce'])
   assert.deepEqual(await exported('outputter-gen/generator'), ['generate', 'migrate'])
   assert.deepEqual(await exported('outputter-gen/module'), ['defineDrizzleOutput', 'defineOutput'])
 })
