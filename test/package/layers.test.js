@@ -101,7 +101,11 @@ test('each entry point exports what the manual lists, and no more', async () => 
   ])
   assert.deepEqual(await exported('outputter-gen/sweep'), ['runOnce'])
   assert.deepEqual(await exported('outputter-gen/generator'), ['generate', 'migrate'])
-  assert.deepEqual(await exported('outputter-gen/module'), ['defineDrizzleOutput', 'defineOutput'])
+  assert.deepEqual(await exported('outputter-gen/module'), [
+    'defineDrizzleOutput',
+    'defineOutput',
+    'nestingOf',
+  ])
 })
 
 test('the manual explains every error code', () => {
