@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import type { Address } from '../../runtime/backends/storage.js'
 import { TableSource } from '../../runtime/backends/table/table-source.js'
-import { OutputterError, quoted } from '../../runtime/core/error.js'
+import { codeOf, OutputterError, quoted } from '../../runtime/core/error.js'
 import { unknownName } from '../../runtime/core/suggest.js'
 import { readInto, type Source } from '../../runtime/read/source.js'
 import type { Look } from '../inspect/layout.js'
@@ -60,8 +60,21 @@ export class Board {
     return [...this.panels.values()].reduce((sum, panel) => sum + panel.noteCount, this.notes.size)
   }
 
-  /** Reads the rows that are new. A table that cannot be shown is passed over, unless all are. */
-  async update(): Promise<void> {
+  /**
+   * Reads the rows that are new. With `waitsForColumns`, a named column that is not stored yet is no
+   * error: a run that has only just begun makes its tables and columns one by one.
+   */
+  async update(waitsForColumns = false): Promise<void> {
+    try {
+      await this.updatePanels()
+    } catch (error) {
+      if (!waitsForColumns || codeOf(error) !== 'UNKNOWN_COLUMN') throw error
+      printOnce(this.notes, `Waiting. ${(error as Error).message}`)
+    }
+  }
+
+  /** A table that cannot be shown is passed over, unless all are. */
+  private async updatePanels(): Promise<void> {
     const tables = (await this.database?.tableNames()) ?? []
     const earlier = this.panels
     const faults = new Map<string | undefined, OutputterError>()
@@ -102,11 +115,12 @@ export class Board {
   json(): object {
     const { panels, notes } = this
     const tables = [...panels.values()].map((panel) => panel.json())
-    const top: { notes?: string[] } =
-      tables.length === 1
-        ? (tables[0] as object)
-        : { ...panels.get(DEFAULT_TABLE)?.json(), ...{ tables } }
-    return notes.size > 0 ? { ...top, notes: [...(top.notes ?? []), ...notes] } : top
+    const top = tables.length === 1 ? tables[0] : panels.get(DEFAULT_TABLE)?.json()
+    return {
+      ...top,
+      ...(tables.length > 1 && { tables }),
+      ...(notes.size > 0 && { notes: [...(top?.notes ?? []), ...notes] }),
+    }
   }
 
   /** The columns that the flags name. */

@@ -79,7 +79,7 @@ export class Panel {
     ]
   }
 
-  json(): object {
+  json(): { notes?: string[]; [field: string]: unknown } {
     const { rows, opened } = this
     return {
       table: this.table?.tableName,

@@ -89,7 +89,8 @@ function appending(text: () => string): () => void {
 }
 
 async function follow(board: Board, isJson: boolean): Promise<never> {
-  if (board.isMissing) warn(`Waiting for ${board.address.label}.`)
+  let hasWaited = board.isMissing
+  if (hasWaited) warn(`Waiting for ${board.address.label}.`)
   while (board.isMissing) await pause(FOLLOW_MS / 4)
   const draw = isJson
     ? appending(() => `${json(board.json())}\n`)
@@ -98,8 +99,9 @@ async function follow(board: Board, isJson: boolean): Promise<never> {
       : appending(() => `${board.lines(currentLook(false)).join('\n')}\n\n`)
   for (;;) {
     const started = performance.now()
-    if (!board.isMissing) await board.update()
-    draw()
+    if (!board.isMissing) await board.update(hasWaited)
+    if (board.panelCount > 0) draw()
+    hasWaited = true
     // A server's table is read whole each time, so a slow read is followed by as long a rest.
     await pause(board.isOnServer ? Math.max(FOLLOW_MS, performance.now() - started) : FOLLOW_MS)
   }

@@ -200,4 +200,15 @@ test('--follow takes in a table that is made later', () => {
   })
 })
 
+test('--follow, begun before the run, waits for the table that has the columns', () => {
+  const path = scratchFile('a.db')
+  return following([path, ...CHART], async ({ printed }) => {
+    await printed(/Waiting for/, 'stderr')
+    addTable(path, 'agents', { step: 1 })
+    await printed(/Waiting\. There is no column "infected"/, 'stderr')
+    addTable(path, 'model', { step: 1, infected: 5, rate: 1 })
+    await printed(/"table":"model".*"mean":5/)
+  })
+})
+
 test.run()
