@@ -13,7 +13,7 @@ export const SQLITE_PEERS = {
     const put = new Function('values', 'at', 'row', cells.join('\n'))
     return (path) => {
       const database = new Database(path)
-      for (const pragma of ['page_size = 16384', 'journal_mode = WAL', 'synchronous = NORMAL'])
+      for (const pragma of ['page_size = 32768', 'journal_mode = WAL', 'synchronous = NORMAL'])
         database.pragma(pragma)
       database.exec(`${create}; BEGIN`)
       const insertOf = (count) =>

@@ -35,8 +35,8 @@ export function openSqlite(path: string, access: 'read' | 'write'): SqliteConnec
 
 class FileConnection extends SqliteConnection {
   private readonly identity: string | undefined
-  /** The WAL may hold changes of ours that the database file lacks. */
-  private needsCheckpoint: boolean
+  /** The WAL may hold rows of ours that the database file lacks. */
+  private needsCheckpoint = false
   private lastCheckpointAt = performance.now()
   private schemaVersion: unknown
   private readonly syncer: WalSyncer
@@ -50,7 +50,6 @@ class FileConnection extends SqliteConnection {
     super(openDriver(path))
     this.syncer = new WalSyncer(`${path}-wal`)
     this.identity = identityOf(path)
-    this.needsCheckpoint = access === 'write'
     try {
       // The libraries' defaults differ.
       this.pragma(`busy_timeout = ${BUSY_MS}`)
@@ -65,11 +64,11 @@ class FileConnection extends SqliteConnection {
     }
   }
 
-  override atomically<T>(action: () => T): T {
+  override insert(...rows: Parameters<SqliteConnection['insert']>): number {
     this.needsCheckpoint = true
-    const result = super.atomically(action)
+    const count = super.insert(...rows)
     this.syncer.noteSize(Number(this.pragma('page_count')) * Number(this.pragma('page_size')))
-    return result
+    return count
   }
 
   tick(): void {

@@ -73,14 +73,17 @@ const JOURNAL_IN_MEMORY = 'journal_mode = MEMORY'
 
 function markNew(connection: SqliteConnection): void {
   // Larger pages take fewer writes for the same rows.
-  connection.pragma('page_size = 16384')
+  connection.pragma('page_size = 32768')
   connection.pragma(JOURNAL_IN_MEMORY)
   connection.pragma('synchronous = OFF')
   connection.pragma(`application_id = ${APPLICATION_ID}`)
 }
 
 function enterWal(connection: SqliteConnection): void {
-  connection.pragma('synchronous = NORMAL')
+  // SQLite uses a WAL that it finds, also if a power cut has undone this change. So only a new
+  // file's header has to be on the disk first.
+  const isNew = connection.pragma('page_count') === 1
+  connection.pragma(`synchronous = ${isNew ? 'NORMAL' : 'OFF'}`)
   // Another process that is just closing may end the WAL again, before this one has joined it.
   for (let tries = 0; tries < 10 && !isInWal(connection); tries++) {
     connection.pragma(JOURNAL_IN_MEMORY)
