@@ -16,6 +16,11 @@ export const BUSY_MS = 60_000
 /** A longer wait than this is explained. */
 const QUIET_WAIT_MS = 3000
 
+/** Larger pages take fewer writes for many rows, and make a commit of a few rows cost more. */
+const PAGE_BYTES = 32_768
+/** A commit that takes the WAL past this size, about 13 MB, is followed by a checkpoint at once. */
+const MOST_WAL_PAGES = 400
+
 const warnedOf = new Set<string>()
 
 const isOurs = (connection: SqliteConnection): boolean =>
@@ -72,8 +77,7 @@ function whileBusy(path: string, action: () => void): void {
 const JOURNAL_IN_MEMORY = 'journal_mode = MEMORY'
 
 function markNew(connection: SqliteConnection): void {
-  // Larger pages take fewer writes for the same rows.
-  connection.pragma('page_size = 32768')
+  connection.pragma(`page_size = ${PAGE_BYTES}`)
   connection.pragma(JOURNAL_IN_MEMORY)
   connection.pragma('synchronous = OFF')
   connection.pragma(`application_id = ${APPLICATION_ID}`)
@@ -89,6 +93,7 @@ function enterWal(connection: SqliteConnection): void {
     connection.pragma(JOURNAL_IN_MEMORY)
     connection.pragma('journal_mode = WAL')
   }
+  connection.pragma(`wal_autocheckpoint = ${MOST_WAL_PAGES}`)
 }
 
 /**
