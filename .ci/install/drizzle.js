@@ -22,12 +22,25 @@ async function checkoutWithDrizzleOf(project) {
   return folder
 }
 
+const PRINT_GENERATED = `import { app } from './test/support/drizzle.js'
+import { ALL_DIALECTS, contentsOf } from './test/support/modules.js'
+for (const dialect of ALL_DIALECTS)
+  for (const [name, text] of Object.entries(contentsOf((await app(dialect)).out)))
+    if (!name.endsWith('_journal.json')) console.log(name, text)`
+
+/** The modules and migrations of the tests' drizzle schemas. */
+const generatedIn = (checkout) =>
+  sh(checkout, 'node --input-type=module -e "$CODE"', { CODE: PRINT_GENERATED })
+
 async function withDrizzle(version, tests) {
   const project = await newProject()
   await project.run(`npm install --save-exact drizzle-orm@${version}`)
   await followQuickStart(project, 'npm')
   assert.equal(project.versionOf('drizzle-orm'), version)
-  await sh(await checkoutWithDrizzleOf(project), `node test/run.js ${tests}`, {
+  const checkout = await checkoutWithDrizzleOf(project)
+  // So a change of drizzle's version adds no migration.
+  assert.equal(await generatedIn(checkout), await generatedIn(ROOT))
+  await sh(checkout, `node test/run.js ${tests}`, {
     OUTPUTTER_TEST_TARGETS: 'drizzle',
     OUTPUTTER_TEST_ROUNDS: '2',
   })
