@@ -2,6 +2,7 @@
 // the path, and that one leaves out tsconfig's path aliases.
 import { readFileSync, realpathSync } from 'node:fs'
 import { codeOf, quoted } from '../../runtime/core/error.js'
+import { decodeText } from '../../runtime/read/encoding.js'
 import { warn } from '../../runtime/system/io.js'
 import { jitiFor } from '../read/jiti.js'
 import { BAD_INPUT } from './terminal.js'
@@ -17,7 +18,7 @@ export async function runProgram(path: string, args: readonly string[]): Promise
   let text: string
   try {
     filename = realpathSync(path)
-    text = readFileSync(filename, 'utf8')
+    text = decodeText(readFileSync(filename), path)
   } catch (error) {
     if (codeOf(error) === 'ENOENT') stop(`There is no file ${quoted(path)}.`)
     stop(`Cannot read ${quoted(path)}: ${(error as Error).message}`)

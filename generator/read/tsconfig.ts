@@ -1,8 +1,9 @@
 // jiti reads the nearest tsconfig.json for its path aliases, and fails without naming that file.
 import { existsSync } from 'node:fs'
 import { dirname, join, relative, resolve } from 'node:path'
+import { createJiti } from 'jiti'
 import { findNodeAtLocation, parseTree } from 'jsonc-parser'
-import { quoted } from '../../runtime/core/error.js'
+import { printable, quoted } from '../../runtime/core/error.js'
 import { readText } from './document.js'
 
 function nearestTsconfig(file: string): string | undefined {
@@ -23,11 +24,31 @@ function parentsOf(config: string): { name: string; line: number }[] {
   }))
 }
 
-/** Explains an error about a tsconfig's `extends`, which arose on loading these files. */
+function failureOf(config: string): string | undefined {
+  try {
+    createJiti(config, { fsCache: false, tsconfigPaths: config })
+    return undefined
+  } catch (error) {
+    return (error as Error).message
+  }
+}
+
+/** Explains an error that arose on loading these files, if one of their tsconfigs is its cause. */
 export function tsconfigFault(error: unknown, files: Iterable<string>): string | undefined {
-  const missing = /^File '(.+)' not found\.$/.exec((error as Error)?.message)?.[1]
-  if (missing === undefined) return undefined
-  const configs = new Set([...files].flatMap((file) => nearestTsconfig(file) ?? []))
+  const { message } = Object(error) as Error
+  const config = [...new Set([...files].map(nearestTsconfig))].find(
+    (each) => each && message && failureOf(each) === message,
+  )
+  if (!config) return undefined
+  const missing = /^File '(.+)' not found\.$/.exec(message)?.[1]
+  return (
+    (missing && missingParent(config, missing)) ||
+    `${quoted(relative('.', config))}: ${printable(message)}`
+  )
+}
+
+function missingParent(first: string, missing: string): string | undefined {
+  const configs = new Set([first])
   // The set grows as it is walked, by the files that its members extend.
   for (const config of configs) {
     for (const { name, line } of parentsOf(config)) {

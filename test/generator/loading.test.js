@@ -11,7 +11,7 @@ import { scratch } from '../support/scratch.js'
 
 const TABLE = `${CORE}export const t = sqliteTable('t', { n: integer() })`
 
-test("a tsconfig's missing parent is named, with the file and line that ask for it", async () => {
+test('a faulty tsconfig is named, and so is the line that extends a missing one', async () => {
   for (const [files, message] of [
     [
       { 'tsconfig.json': '{\n  // Shared.\n  "extends": "@tsconfig/absent"\n}' },
@@ -21,6 +21,7 @@ test("a tsconfig's missing parent is named, with the file and line that ask for 
       { 'tsconfig.json': { extends: './base' }, 'base.json': '{ "extends": [\n"./gone.json"] }' },
       /base\.json", line 2: it extends "\.\/gone\.json", which does not exist/,
     ],
+    [{ 'tsconfig.json': { extends: './tsconfig.json' } }, /tsconfig\.json": Circularity/],
   ])
     await rejects(() => build(TABLE, { files }), 'BAD_SCHEMA', message)
 })
