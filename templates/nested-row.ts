@@ -1,6 +1,6 @@
 // For --flatten: the type of a row as calls give it, and the runtime's map from that to the columns.
 import type { ModelColumn, NestedField } from '../generator/model/table.js'
-import { columnsOf } from '../runtime/nesting/flatten.js'
+import { columnsOf } from '../runtime/nesting/field.js'
 import { isPlainKey, literal } from './code.js'
 import { docComment } from './source-file.js'
 

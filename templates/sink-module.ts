@@ -7,7 +7,7 @@ import type {
 } from '../generator/model/table.js'
 import type { Migration, Migrations } from '../runtime/core/definition.js'
 import { outline } from '../runtime/drizzle/table.js'
-import { columnsOf } from '../runtime/nesting/flatten.js'
+import { columnsOf } from '../runtime/nesting/field.js'
 import { appendFunctions } from './append.js'
 import { isPlainKey, literal, multilineLiteral } from './code.js'
 import { fieldLines, nestedRowType } from './nested-row.js'

@@ -3,7 +3,7 @@
 import type { TableName } from '../../runtime/backends/table/dialect.js'
 import type { Column, ColumnSpec, Kind } from '../../runtime/core/column.js'
 import type { DialectName } from '../../runtime/core/definition.js'
-import type { Field } from '../../runtime/nesting/flatten.js'
+import type { Field } from '../../runtime/nesting/field.js'
 
 export interface ModelColumn extends Column {
   readonly description?: string | undefined

@@ -4,37 +4,16 @@
 import type { ColumnSpec } from '../core/column.js'
 import type { Nesting } from '../core/definition.js'
 import { type ErrorCode, OutputterError, quoted, shown } from '../core/error.js'
+import { isRecord } from '../core/options.js'
 import { unknownName } from '../core/suggest.js'
 import { cell, each, isBytes, isVector, unwrap } from '../core/vector.js'
-
-/** A nested value, or one part of it. Released modules embed these. */
-export interface Field {
-  /** Its key in the object, or its position in the tuple, that holds it. */
-  readonly key: string
-  /** The column that stores it. A field has either this or `fields`. */
-  readonly column?: string
-  readonly fields?: readonly Field[]
-  readonly tuple?: boolean
-  /** These three hold whenever the value that it is part of is given, and is not null. */
-  readonly required?: boolean
-  readonly notNull?: boolean
-  readonly default?: unknown
-}
+import { columnsOf, type Field } from './field.js'
+import { spreadNumbers } from './points.js'
 
 type Row = Record<string, unknown>
 
-/** Where a value stands in a call, for messages: its keys, and its position in a vector. */
-interface Place {
-  readonly path: string
-  readonly position?: number | undefined
-}
-
-/** The names of the columns that store a field. */
-export function columnsOf({ column, fields = [] }: Field): string[] {
-  return column === undefined ? fields.flatMap(columnsOf) : [column]
-}
-
-function refuse(code: ErrorCode, { path, position }: Place, problem: string): never {
+/** `path` has a value's keys in the call, and `position` is its index in a vector. */
+function refuse(code: ErrorCode, problem: string, path: string, position?: number): never {
   const where = position === undefined ? '' : ` at position ${position}`
   throw new OutputterError(code, `${quoted(path)} ${problem}${where}.`)
 }
@@ -44,28 +23,55 @@ const isMissing = (value: unknown): boolean => value === undefined || value === 
 const isList = (value: unknown): value is ArrayLike<unknown> =>
   Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value)
 
-/** A field's value, or its default if it has none, or else null. */
-function settled(field: Field, given: unknown, place: Place): unknown {
+/** A field's checked value, or its default if it has none, or else null. */
+function settled(field: Field, given: unknown, path: string, position?: number): unknown {
   const value = given === undefined ? field.default : given
   if (value === undefined && field.required)
-    refuse('MISSING_VALUE', place, 'is required, but the call has no value for it')
-  if (value === null && field.notNull) refuse('BAD_VALUE', place, 'needs a value, but got null')
-  return value ?? null
+    refuse('MISSING_VALUE', 'is required, but the call has no value for it', path, position)
+  if (value === null && field.notNull)
+    refuse('BAD_VALUE', 'needs a value, but got null', path, position)
+  if (value === undefined || value === null) return null
+  const { fields, tuple } = field
+  if (!fields) return value
+  if (tuple ? !isList(value) || value.length > fields.length : !isRecord(value)) {
+    const needs = tuple ? `an array of ${fields.length}` : 'an object'
+    refuse('BAD_VALUE', `needs ${needs}, but got ${shown(value)}`, path, position)
+  }
+  if (!tuple) checkKeys(fields, value as Row, path)
+  return value
 }
 
-/** Refuses a value that is not the field's object or tuple, or that has a part with no column. */
-function checkShape({ fields = [], tuple }: Field, value: unknown, place: Place): void {
-  if (tuple) {
-    if (isList(value) && value.length <= fields.length) return
-    refuse('BAD_VALUE', place, `needs an array of ${fields.length}, but got ${shown(value)}`)
-  }
-  if (Object.prototype.toString.call(value) !== '[object Object]')
-    refuse('BAD_VALUE', place, `needs an object, but got ${shown(value)}`)
+/** Refuses a part that has no column. Keys usually come in the fields' order. */
+function checkKeys(fields: readonly Field[], value: Row, path: string): void {
   let index = 0
-  for (const key in value as Row) {
-    if (fields[index++]?.key === key || fields.some((field) => field.key === key)) continue
-    const known = fields.map((field) => `${place.path}.${field.key}`)
-    throw unknownName('UNKNOWN_COLUMN', 'column', `${place.path}.${key}`, known)
+  for (const key in value)
+    if (fields[index++]?.key !== key && !hasField(fields, key)) throw unknownPart(fields, key, path)
+}
+
+const hasField = (fields: readonly Field[], key: string): boolean =>
+  fields.some((field) => field.key === key)
+
+function unknownPart(fields: readonly Field[], key: string, path: string): OutputterError {
+  const known = fields.map((field) => `${path}.${field.key}`)
+  return unknownName('UNKNOWN_COLUMN', 'column', `${path}.${key}`, known)
+}
+
+/** Sets a field's columns in `flat` from a vector. An orphan is an item whose parent is missing. */
+function spreadVector(
+  field: Field,
+  items: ArrayLike<unknown>,
+  path: string,
+  flat: Row,
+  isOrphan?: (position: number) => boolean,
+): void {
+  if (spreadNumbers(field, items, flat)) return
+  const values = new Array<unknown>(items.length)
+  for (let i = 0; i < items.length; i++)
+    values[i] = isOrphan?.(i) ? null : settled(field, unwrap(items[i]), path, i)
+  if (field.column !== undefined) flat[field.column] = each(values)
+  for (const part of field.fields ?? []) {
+    const parts = values.map((value) => (value as Row | null)?.[part.key])
+    spreadVector(part, parts, `${path}.${part.key}`, flat, (i) => values[i] === null)
   }
 }
 
@@ -76,35 +82,27 @@ class Flattener {
     this.columns = new Map(columns.map((column) => [column.name, column]))
   }
 
-  /** Sets the field's columns in `flat`. Without `mayBeVector`, the value is for one row. */
-  spread(field: Field, given: unknown, place: Place, flat: Row, mayBeVector: boolean): void {
-    if (!mayBeVector || !this.isVector(field, given))
-      this.spreadOne(field, unwrap(given), place, flat, mayBeVector)
-    else if (field.column !== undefined && ArrayBuffer.isView(given)) flat[field.column] = given
-    else this.spreadVector(field, unwrap(given) as ArrayLike<unknown>, place, flat)
-  }
-
-  private spreadOne(field: Field, given: unknown, place: Place, flat: Row, mayHoldVectors = false) {
-    const value = settled(field, given, place)
+  /** Sets the field's columns in `flat`. Nothing inside a tuple `mayBeVector`. */
+  spread(field: Field, given: unknown, path: string, flat: Row, mayBeVector: boolean): void {
     const { column, fields = [], tuple } = field
+    if (mayBeVector && this.isVector(field, given)) {
+      // A typed array has no missing values to settle.
+      if (column !== undefined && ArrayBuffer.isView(given)) flat[column] = given
+      else spreadVector(field, unwrap(given) as ArrayLike<unknown>, path, flat)
+      return
+    }
+    const value = settled(field, unwrap(given), path)
     if (column !== undefined) flat[column] = isList(value) ? cell(value) : value
     else if (value === null) for (const name of columnsOf(field)) flat[name] = null
-    else {
-      checkShape(field, value, place)
-      for (const part of fields) {
-        const inner = { path: `${place.path}.${part.key}`, position: place.position }
-        this.spread(part, (value as Row)[part.key], inner, flat, mayHoldVectors && !tuple)
-      }
-    }
-  }
-
-  private spreadVector(field: Field, items: ArrayLike<unknown>, { path }: Place, flat: Row): void {
-    const vectors = columnsOf(field).map((name) => ({ name, values: [] as unknown[] }))
-    for (let position = 0; position < items.length; position++) {
-      this.spreadOne(field, unwrap(items[position]), { path, position }, flat)
-      for (const { name, values } of vectors) values.push(flat[name])
-    }
-    for (const { name, values } of vectors) flat[name] = each(values)
+    else
+      for (const part of fields)
+        this.spread(
+          part,
+          (value as Row)[part.key],
+          `${path}.${part.key}`,
+          flat,
+          mayBeVector && !tuple,
+        )
   }
 
   private isVector(field: Field, value: unknown): boolean {
@@ -150,8 +148,8 @@ export function nestingOf(columns: readonly ColumnSpec[], nested: readonly Field
         throw unknownName('UNKNOWN_COLUMN', 'column', key, [...keys])
       if (value === undefined) continue
       if (parent !== undefined && row[parent] !== undefined)
-        refuse('BAD_ROW', { path: key }, `is part of ${quoted(parent)}, so give only one of them`)
-      if (field) flattener.spread(field, value, { path: key }, flat, true)
+        refuse('BAD_ROW', `is part of ${quoted(parent)}, so give only one of them`, key)
+      if (field) flattener.spread(field, value, key, flat, true)
       else flat[key] = value
     }
     return flat

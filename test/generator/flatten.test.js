@@ -132,6 +132,13 @@ test('an array of objects or tuples is a vector, and so is an array inside an ob
     [1, [1]],
     [2, null],
   ])
+  const [first, turned] = [
+    { x: 1, y: 2 },
+    { y: 4, x: 3 },
+  ]
+  assert.deepEqual(picked({ position: [first, first] }, 'position_y'), [[2], [2]])
+  assert.deepEqual(picked({ position: [turned, turned] }, 'position_y'), [[4], [4]])
+  assert.deepEqual(picked({ position: [first, turned] }, 'position_y'), [[2], [4]])
   assert.deepEqual([picked({ position: [] }), picked({ pair: [] })], [[], []])
 })
 
@@ -351,6 +358,10 @@ test('the generated short way stores and refuses just what the general way does'
     { migrations: false },
   )
   assert.equal(typeErrors(module.folder), '')
+  const holdsVector = (value, { properties, prefixItems }) =>
+    Array.isArray(value)
+      ? !prefixItems || value.every((item) => item == null) || value.some(Array.isArray)
+      : Object.entries(properties ?? {}).some(([key, inner]) => holdsVector(value?.[key], inner))
   let last
   const keep = (row) => {
     last = row
@@ -370,6 +381,11 @@ test('the generated short way stores and refuses just what the general way does'
         }
       })
       assert.deepEqual(short, general, JSON.stringify({ schema, value }))
+      // A vector of such values gives the rows that each of them gives alone.
+      if (typeof short === 'object' && value !== undefined && !holdsVector(value, schema)) {
+        sinks[0]({ [`c${i}`]: each([value, value]) })
+        assert.deepEqual(last, short, JSON.stringify({ schema, value }))
+      }
       outcomes[typeof short === 'string' ? 'refused' : 'stored']++
     }
   }

@@ -1,7 +1,8 @@
 // --flatten: a property that is an object or a tuple of known shape becomes a column for each part.
 import { quoted } from '../../../runtime/core/error.js'
 import { unwrap } from '../../../runtime/core/vector.js'
-import { columnsOf, type Field, nestingOf } from '../../../runtime/nesting/flatten.js'
+import { columnsOf, type Field } from '../../../runtime/nesting/field.js'
+import { nestingOf } from '../../../runtime/nesting/flatten.js'
 import type { ModelColumn, NestedField } from '../../model/table.js'
 import { MOST_DEPTH } from '../document.js'
 import { columnOf, defaultOf, presenceOf } from './columns.js'
