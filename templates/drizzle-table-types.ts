@@ -1,4 +1,5 @@
 // For --js: the .d.ts of a JSON Schema's drizzle table. In TypeScript, drizzle infers these types.
+// It names only types that drizzle-orm 0.x and 1.0 both have.
 import type { SqlTable, TableModel } from '../generator/model/table.js'
 import type { DialectName } from '../runtime/core/definition.js'
 import { isPlainKey, literal } from './code.js'
@@ -26,8 +27,7 @@ export function drizzleTableTypes(
   ])
   return sourceFile([
     [
-      importOf('drizzle-orm', [], ['ColumnDataType']),
-      importOf(CORES[dialect].module, [], [`${prefix}Column`, `${prefix}TableWithColumns`]),
+      importOf(CORES[dialect].module, [], [`Any${prefix}Column`, `${prefix}TableWithColumns`]),
       importOf(sink, [], ['Row']),
     ],
     [
@@ -36,25 +36,21 @@ export function drizzleTableTypes(
       `  name: ${literal(model.name)};`,
       '  schema: undefined;',
       `  dialect: ${literal(dialectName)};`,
+      '  isAlias: false;',
       '  columns: {',
       ...columns,
       '  };',
       '}>;',
     ].join('\n'),
-    `type Column<Name extends keyof Row & string, NotNull extends boolean, HasDefault extends boolean> = ${prefix}Column<{
+    `type Column<Name extends keyof Row & string, NotNull extends boolean, HasDefault extends boolean> = Any${prefix}Column<{
   name: Name;
   tableName: ${literal(model.name)};
-  dataType: ColumnDataType;
-  columnType: string;
   data: Exclude<Row[Name], null | undefined>;
-  driverParam: unknown;
   notNull: NotNull;
   hasDefault: HasDefault;
   isPrimaryKey: false;
   isAutoincrement: false;
   hasRuntimeDefault: false;
-  enumValues: undefined;
-  baseColumn: never;
   identity: undefined;
   generated: undefined;
 }>;`,

@@ -14,18 +14,17 @@ export function spreadNumbers(
   const keys = tuple ? fields.map(({ key }) => key) : Object.keys(Object(items[0]))
   const columns = keys.map((key) => fields.find((part) => part.key === key)?.column)
   if (keys.length !== fields.length || columns.includes(undefined)) return false
-  const { length } = items
-  const numbers = new Float64Array(keys.length * length)
+  const numbers = keys.map(() => new Array<number>(items.length))
   if (!(tuple ? copyTuples : copyObjects)(items, keys, numbers)) return false
   for (const [index, column] of columns.entries())
-    flat[column as string] = each(numbers.subarray(index * length, (index + 1) * length))
+    flat[column as string] = each(numbers[index] as number[])
   return true
 }
 
 function copyObjects(
   items: ArrayLike<unknown>,
   keys: readonly string[],
-  to: Float64Array,
+  to: readonly number[][],
 ): boolean {
   for (let i = 0; i < items.length; i++) {
     const item = items[i] as Row
@@ -35,21 +34,27 @@ function copyObjects(
     for (const key in item) {
       const value = item[key]
       if (key !== keys[index] || typeof value !== 'number') return false
-      to[index++ * items.length + i] = value
+      const column = to[index++] as number[]
+      column[i] = value
     }
     if (index !== keys.length) return false
   }
   return true
 }
 
-function copyTuples(items: ArrayLike<unknown>, keys: readonly string[], to: Float64Array): boolean {
+function copyTuples(
+  items: ArrayLike<unknown>,
+  keys: readonly string[],
+  to: readonly number[][],
+): boolean {
   for (let i = 0; i < items.length; i++) {
     const item = items[i]
     if (!Array.isArray(item) || item.length !== keys.length) return false
     for (let index = 0; index < keys.length; index++) {
       const value = item[index]
       if (typeof value !== 'number') return false
-      to[index * items.length + i] = value
+      const column = to[index] as number[]
+      column[i] = value
     }
   }
   return true

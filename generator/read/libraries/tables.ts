@@ -73,7 +73,13 @@ function jsonOf(schema: unknown): Json {
   // The input's schema, because a sink stores what it is given, and runs no transform.
   const convert: Convert = (libraryOptions) =>
     jsonSchema.input({ target: 'draft-2020-12', ...(libraryOptions && { libraryOptions }) })
-  return toJson(allowingBigints(() => LIBRARIES.get(vendor)?.(convert, schema) ?? convert()))
+  try {
+    return toJson(allowingBigints(() => LIBRARIES.get(vendor)?.(convert, schema) ?? convert()))
+  } catch (error) {
+    // The result of z.toJSONSchema() is JSON Schema already, and zod 4.2 cannot convert it again.
+    if (Object.hasOwn(Object(schema), '$schema')) return toJson(schema)
+    throw error
+  }
 }
 
 /** Whether a schema, by its own keywords, may be an object with properties. */
