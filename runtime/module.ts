@@ -8,8 +8,8 @@ import type { MakeOutput, ReadOutput, RowTypes } from './types.js'
 
 export type { ColumnSpec } from './core/column.js'
 export type { Migrations, RowWriter } from './core/definition.js'
+export type { NestedInputOf } from './nested-types.js'
 export { nestingOf } from './nesting/flatten.js'
-export type { NestedInputOf } from './nesting/types.js'
 export type {
   InputOf,
   MakeOutput,

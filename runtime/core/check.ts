@@ -123,7 +123,8 @@ function warnOfLostDigits({ name }: Column, text: string): void {
   hasWarned = true
   const message = `Dates are stored to the millisecond, so column ${quoted(name)} loses the last digits of ${shown(text)}. To keep them, use a string column.`
   // A browser has no `process`.
-  if (globalThis.process?.emitWarning) globalThis.process.emitWarning(message, 'OutputterWarning')
+  const { emitWarning } = globalThis.process ?? {}
+  if (emitWarning) emitWarning(message, 'OutputterWarning')
   else console.warn(message)
 }
 

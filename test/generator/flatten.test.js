@@ -392,6 +392,20 @@ test('the generated short way stores and refuses just what the general way does'
   assert.ok(outcomes.stored > 500 && outcomes.refused > 200, JSON.stringify(outcomes))
 })
 
+test('a module in the first form that --flatten wrote still works', async () => {
+  // The fixture stands for users' committed modules, so it is never generated again.
+  const { makeOutput } = await import('../fixtures/module-2/generated/agents.js')
+  const out = makeOutput(scratchFile('agents.db'))
+  out({ step: 1, body: { position: [1, 2] } })
+  out({ step: 2, body: [{ position: [3, 4], mass: 5 }, null] })
+  assert.deepEqual((await out().collect()).toRows().map(Object.values), [
+    [1, 1, 2, 1],
+    [2, 3, 4, 5],
+    [2, null, null, null],
+  ])
+  await out.close()
+})
+
 test('the compiler knows the nested call and the flat row', () => {
   put(agents.folder, {
     'use.ts': `import { each } from 'outputter-gen'
@@ -408,7 +422,7 @@ test('the compiler knows the nested call and the flat row', () => {
       // @ts-expect-error
       out({ step: 1, position: { x: 1 } })
       // @ts-expect-error
-      export const stray: NestedRow = { step: 1, position: { x: 1, y: 2, z: 3 } }
+      out({ step: 1, position: { x: 1, y: 2, z: 3 } })
       // @ts-expect-error
       out({ step: 1, pair: [1, 2] })
       // @ts-expect-error

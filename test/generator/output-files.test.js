@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { cpSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { generate } from 'outputter-gen/generator'
+import { chromium } from 'playwright-core'
 import { test } from 'uvu'
 import {
   ALL_DIALECTS,
@@ -74,6 +75,38 @@ test('with --js, plain node imports the module, also in a worker and from a Comm
   const shared = await generate(inputs[0], { out: folder, js: true })
   assert.match(shared.warnings.join(), /"type": "module"/)
 })
+
+const executablePath = process.env.OUTPUTTER_TEST_CHROMIUM
+;(executablePath ? test : test.skip)(
+  'a page imports it with an import map, and no bundler',
+  async () => {
+    const { out } = await build(SCHEMA, { js: true, flatten: true })
+    const html = `<script type="importmap">{ "imports": { "outputter-gen/module": "/dist/runtime/browser.js" } }</script>
+    <script type="module">
+      import { makeOutput } from '/generated/t.js'
+      const out = makeOutput()
+      out({ step: 1, position: [{ x: 2 }, { x: 3 }] })
+      document.title = out().column('position_x').join()
+    </script>`
+    // Every request is answered here, and the browser gets no network.
+    const args = ['--host-resolver-rules=MAP * ~NOTFOUND', '--no-proxy-server']
+    const browser = await chromium.launch({ executablePath, args })
+    try {
+      const page = await browser.newPage()
+      await page.route('**/*', (route) => {
+        const { pathname } = new URL(route.request().url())
+        if (!pathname.endsWith('.js'))
+          return route.fulfill({ contentType: 'text/html', body: html })
+        const path = join(pathname.startsWith('/dist/') ? ROOT : join(out, '..'), pathname)
+        return route.fulfill({ contentType: 'text/javascript', path })
+      })
+      await page.goto('http://page.test/', { timeout: 0 })
+      assert.equal(await page.title(), '2,3')
+    } finally {
+      await browser.close()
+    }
+  },
+)
 
 test('the .d.ts files type the sink and the drizzle tables as the .ts files do', async () => {
   const options = { dialect: ALL_DIALECTS, flatten: true }

@@ -1,4 +1,4 @@
-import type { InputOf } from '../types.js'
+import type { InputOf } from './types.js'
 
 /** An object whose parts may each be a vector, as in `position: { x: xs, y: ys }`. */
 type WithVectors<Parts> = { [Key in keyof Parts]: InputOf<Parts>[Key] }
