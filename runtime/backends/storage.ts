@@ -33,7 +33,7 @@ export interface Storage<Plan = unknown> {
 /** How a sink has to treat one path or URL. */
 export interface Description
   extends Pick<Target, 'noun' | 'options' | 'opensLast'>,
-    Pick<TransportSettings, 'limits' | 'ordered' | 'batchCells'> {
+    Pick<TransportSettings, 'limits' | 'ordered' | 'batchCells' | 'heldBytes'> {
   /** Its backend returns promises. */
   readonly isAsync?: boolean
   /** What is written cannot be read back. */

@@ -26,6 +26,14 @@ export interface Backend {
    * earlier rows back, and has lost them too, puts them in its `OutputterError`'s `rows`.
    */
   write(batch: PackedBatch, from: number, to: number): Done
+  /**
+   * A faster `write`, for a target with `heldBytes`: the rows join a transaction that stays open, and
+   * their batch stays as it is until `commitHeld`, before which only `hold` is called. It never throws.
+   * False asks for `commitHeld` at once, because the transaction is large enough or has failed.
+   */
+  hold?(batch: PackedBatch, from: number, to: number): Promise<boolean>
+  /** Stores all the held rows, or none and gives false. Then they are all given to `write`. */
+  commitHeld?(): Promise<boolean>
   /** The rows that follow belong to this attempt at a run of `runOnce`, or to none. */
   setAttempt?(attempt: string | undefined): Done
   /** Stores whatever `write` holds back. With `forReading`, a reader must then find every row. */

@@ -19,6 +19,8 @@ export interface TransportSettings {
   readonly ordered?: boolean
   /** The size of a batch, for a backend that does better with another than the usual. */
   readonly batchCells?: number
+  /** The memory for rows that `Backend.hold` has taken. A sink gets it once it has outrun its target. */
+  readonly heldBytes?: number
 }
 
 /** Makes a backend. `flushSink` stores the rows that its sink has accepted and not yet sent. */
@@ -32,6 +34,7 @@ export class Delivery {
   private columns: readonly ColumnSpec[] = []
   private attempt: string | undefined
   private isClosed = false
+  private readonly held: [batch: PackedBatch, from: number, to: number][] = []
   private fatal: OutputterError | undefined
 
   constructor(
@@ -47,6 +50,24 @@ export class Delivery {
 
   write(batch: PackedBatch, from: number, to: number): Done {
     return from === to ? undefined : drive(this.writing(batch.withPlainColumns(), from, to))
+  }
+
+  /** False if `commitHeld` must be called at once. */
+  async hold(batch: PackedBatch, from: number, to: number): Promise<boolean> {
+    if (from === to) return true
+    const plain = batch.withPlainColumns()
+    this.held.push([plain, from, to])
+    return !this.fatal && !this.isClosed && (await this.backend.hold?.(plain, from, to)) === true
+  }
+
+  async commitHeld(): Promise<void> {
+    const held = this.held.splice(0)
+    try {
+      if (held.length === 0 || (await this.backend.commitHeld?.())) return
+    } catch (cause) {
+      this.fail(cause)
+    }
+    for (const [batch, from, to] of held) await this.write(batch, from, to)
   }
 
   setAttempt(attempt: string | undefined): Done {

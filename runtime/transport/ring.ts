@@ -1,7 +1,9 @@
 import { cellBytes, type Layout } from '../core/batch.js'
 import { PackedBatch } from '../core/packed-batch.js'
 
-const SLOTS = 4
+/** The batches that the caller can be ahead of the writer. */
+const AHEAD = 4
+const MOST_SPARE_SLOTS = 100
 
 // The words at the start of the ring. docs/architecture.md states what always holds between them.
 /** Batches that the caller has filled, and will not touch until they are released. */
@@ -12,14 +14,19 @@ export const RELEASED = 1
 export const HAS_FAILURE = 2
 /** Rows that the backend has been given, in the first batch that is not released. */
 export const WRITTEN = 3
+/** One more than the number of the first batch with rows that the backend holds uncommitted, or 0. */
+export const HELD_BATCH = 4
+/** The first such row in that batch. */
+export const HELD_ROW = 5
 /** Then the accepted rows of each slot, on a cache line apart from what the writer changes. */
 const COUNTS = 16
-const CONTROL_BYTES = 128
 
 /** All that the writer thread needs to see the same ring. */
 export interface RingPlan {
   readonly layout: Layout
   readonly heapBytes: number
+  /** Room for spare slots, in which released batches stay whole until their rows are committed. */
+  readonly heldBytes?: number
   readonly buffer?: SharedArrayBuffer
 }
 
@@ -28,17 +35,20 @@ export class Ring {
   readonly buffer: SharedArrayBuffer
   readonly control: Int32Array
   readonly heapBytes: number
+  readonly spareSlots: number
   private readonly batches: PackedBatch[]
 
-  constructor({ layout, heapBytes, buffer }: RingPlan) {
+  constructor({ layout, heapBytes, heldBytes = 0, buffer }: RingPlan) {
     const slotBytes = cellBytes(layout) + heapBytes
+    this.spareSlots = heldBytes && Math.min(Math.floor(heldBytes / slotBytes), MOST_SPARE_SLOTS)
+    const slots = AHEAD + this.spareSlots
+    const controlBytes = 64 * Math.ceil((COUNTS + slots) / 16)
     this.heapBytes = heapBytes
-    this.buffer = buffer ?? new SharedArrayBuffer(CONTROL_BYTES + SLOTS * slotBytes)
-    this.control = new Int32Array(this.buffer, 0, CONTROL_BYTES / 4)
+    this.buffer = buffer ?? new SharedArrayBuffer(controlBytes + slots * slotBytes)
+    this.control = new Int32Array(this.buffer, 0, controlBytes / 4)
     this.batches = Array.from(
-      { length: SLOTS },
-      (_, slot) =>
-        new PackedBatch(layout, heapBytes, this.buffer, CONTROL_BYTES + slot * slotBytes),
+      { length: slots },
+      (_, slot) => new PackedBatch(layout, heapBytes, this.buffer, controlBytes + slot * slotBytes),
     )
   }
 
@@ -52,15 +62,28 @@ export class Ring {
 
   /** Batches are numbered from 0 without end, and share the slots in rotation. */
   batch(sequence: number): PackedBatch {
-    return this.batches[sequence % SLOTS] as PackedBatch
+    return this.batches[sequence % this.batches.length] as PackedBatch
   }
 
   /** The word that holds a batch's row count. */
   countWord(sequence: number): number {
-    return COUNTS + (sequence % SLOTS)
+    return COUNTS + (sequence % this.batches.length)
   }
 
   isFree(sequence: number, released: number): boolean {
-    return sequence - released < SLOTS
+    return sequence - released < AHEAD
+  }
+
+  /** Lets the caller fill one more batch, which starts empty. */
+  release(sequence: number): void {
+    this.set(this.countWord(sequence + AHEAD), 0)
+    this.set(RELEASED, sequence + 1)
+    Atomics.notify(this.control, RELEASED)
+  }
+
+  /** The batch and row from which on nothing is known to be stored. */
+  firstUnstored(): [sequence: number, row: number] {
+    const held = this.get(HELD_BATCH)
+    return held > 0 ? [held - 1, this.get(HELD_ROW)] : [this.get(RELEASED), this.get(WRITTEN)]
   }
 }

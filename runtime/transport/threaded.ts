@@ -6,8 +6,15 @@ import type { TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
 import { type BackendPlan, type Request, revived } from './messages.js'
 import { forget, isExiting, type OpenTransport, remember } from './open-transports.js'
-import { HAS_FAILURE, RELEASED, Ring, SEALED, WRITTEN } from './ring.js'
+import { HAS_FAILURE, RELEASED, Ring, SEALED } from './ring.js'
 import type { WriterThread } from './writer-thread.js'
+
+/**
+ * The writer must see a row's cells before it sees the count that includes the row. An x86 processor
+ * keeps stores in order, so a plain store is enough there. An atomic one would wait until all of the
+ * row's stores had reached the cache.
+ */
+const KEEPS_STORES_IN_ORDER = process.arch === 'x64' || process.arch === 'ia32'
 
 let sinksMade = 0
 
@@ -23,6 +30,7 @@ export class ThreadedTransport implements Transport, OpenTransport {
   private countWord = 0
   /** True while `batch` is not the ring's, but one made for a row that is too large for the ring. */
   private isLarge = false
+  private heldBytes = 0
   /** Where the ring stood at the last flush. */
   private flushedAt = ''
 
@@ -39,7 +47,9 @@ export class ThreadedTransport implements Transport, OpenTransport {
   }
 
   define(columns: readonly Column[]): void {
-    const layout = layoutOf(columns, this.settings.ordered, this.settings.batchCells)
+    const { ordered, batchCells, heldBytes } = this.settings
+    // A backend that commits many batches at once gains nothing from larger ones.
+    const layout = layoutOf(columns, ordered, heldBytes ? undefined : batchCells)
     this.replaceRing('define', layout, heapOf(layout))
     this.failures.columns = columns
   }
@@ -66,7 +76,8 @@ export class ThreadedTransport implements Transport, OpenTransport {
   endCall(): void {
     if (this.isLarge) this.sendLargeBatch()
     const { batch } = this
-    Atomics.store(this.ring.control, this.countWord, batch.length)
+    if (KEEPS_STORES_IN_ORDER) this.ring.control[this.countWord] = batch.length
+    else Atomics.store(this.ring.control, this.countWord, batch.length)
     if (batch.length === batch.capacity) this.seal()
     if (isExiting) this.closeAtExit()
   }
@@ -104,6 +115,12 @@ export class ThreadedTransport implements Transport, OpenTransport {
   /** Hands the batch to the writer, and goes on to the next. */
   private seal(): void {
     const { ring, thread } = this
+    const { heldBytes = 0 } = this.settings
+    if (this.heldBytes < heldBytes && !ring.isFree(this.sequence + 1, ring.get(RELEASED))) {
+      this.heldBytes = heldBytes
+      this.replaceRing('resize', this.batch.layout, ring.heapBytes)
+      return
+    }
     // The next batch must be free before this one is sealed: the writer takes it for the current one.
     for (
       let released = ring.get(RELEASED);
@@ -133,9 +150,10 @@ export class ThreadedTransport implements Transport, OpenTransport {
   }
 
   private replaceRing(action: 'define' | 'resize', layout: Layout, heapBytes: number): void {
-    const ring = new Ring({ layout, heapBytes })
+    const { heldBytes } = this
+    const ring = new Ring({ layout, heapBytes, heldBytes })
     const plain = ring.batch(0).withPlainColumns().layout
-    this.ask({ action, ring: { layout: plain, heapBytes, buffer: ring.buffer } })
+    this.ask({ action, ring: { layout: plain, heapBytes, heldBytes, buffer: ring.buffer } })
     this.use(ring)
   }
 
@@ -164,9 +182,9 @@ export class ThreadedTransport implements Transport, OpenTransport {
   private takeBackRows(): void {
     const { ring, sequence, batch } = this
     const error = this.thread.causeOfDeath()
-    const released = ring.get(RELEASED)
-    for (let next = released; next <= sequence; next++) {
-      const from = next === released ? ring.get(WRITTEN) : 0
+    const [first, firstRow] = ring.firstUnstored()
+    for (let next = first; next <= sequence; next++) {
+      const from = next === first ? firstRow : 0
       const to = ring.get(ring.countWord(next))
       const rows = ring.batch(next).withPlainColumns().rows(from, to)
       if (rows.length > 0 || !this.failures.hasAny) this.failures.add({ error, rows })

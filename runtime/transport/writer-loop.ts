@@ -14,7 +14,10 @@ import {
   type Reply,
   type Request,
 } from './messages.js'
-import { HAS_FAILURE, RELEASED, Ring, SEALED, WRITTEN } from './ring.js'
+import { HAS_FAILURE, HELD_BATCH, HELD_ROW, RELEASED, Ring, SEALED, WRITTEN } from './ring.js'
+
+/** How long a backend may hold rows uncommitted. The rest of the second is for their wait in the ring, and the commit. */
+const HOLD_MS = 400
 
 /** What the writer thread is started with, besides a lifeline that it only has to hold. */
 export interface WriterData {
@@ -30,6 +33,9 @@ class RingReader {
   private readonly delivery: Delivery
   private lastWork: Promise<unknown> = Promise.resolve()
   private isTicking = false
+  /** When the backend began to hold rows, if it holds any. */
+  private heldSince: number | undefined
+  private hasHeldSinceTick = false
 
   constructor(makeBackend: MakeBackend, label: string) {
     const backend = makeBackend(() => this.schedule(() => this.serve(FLUSH)))
@@ -53,13 +59,34 @@ class RingReader {
     const sealed = ring.get(SEALED)
     for (let sequence = ring.get(RELEASED); sequence < sealed + Number(all); sequence++) {
       const count = ring.get(ring.countWord(sequence))
-      await this.delivery.write(ring.batch(sequence), ring.get(WRITTEN), count)
+      const from = ring.get(WRITTEN)
+      const isFallingBehind = ring.spareSlots > 0 && sealed - sequence > 1
+      if (this.heldSince !== undefined || isFallingBehind)
+        await this.hold(ring, sequence, from, count)
+      else await this.delivery.write(ring.batch(sequence), from, count)
       ring.set(WRITTEN, sequence < sealed ? 0 : count)
-      if (sequence === sealed) return
-      ring.set(ring.countWord(sequence), 0)
-      ring.set(RELEASED, sequence + 1)
-      Atomics.notify(ring.control, RELEASED)
+      if (sequence < sealed) ring.release(sequence)
     }
+  }
+
+  private async hold(ring: Ring, sequence: number, from: number, to: number): Promise<void> {
+    if (this.heldSince === undefined) {
+      this.heldSince = performance.now()
+      ring.set(HELD_ROW, from)
+      ring.set(HELD_BATCH, sequence + 1)
+    }
+    this.hasHeldSinceTick ||= from < to
+    const isTaken = await this.delivery.hold(ring.batch(sequence), from, to)
+    // Releasing this batch would let the caller overwrite the first one that is held.
+    const isFull = sequence - ring.firstUnstored()[0] >= ring.spareSlots
+    if (!isTaken || isFull || performance.now() - this.heldSince > HOLD_MS) await this.commitHeld()
+  }
+
+  private async commitHeld(): Promise<void> {
+    if (this.heldSince === undefined) return
+    await this.delivery.commitHeld()
+    this.heldSince = undefined
+    this.ring?.set(HELD_BATCH, 0)
   }
 
   async tick(): Promise<void> {
@@ -67,7 +94,9 @@ class RingReader {
     this.isTicking = true
     await this.schedule(async () => {
       await this.writeRing(true)
-      await this.delivery.tick()
+      if (!this.hasHeldSinceTick) await this.commitHeld()
+      this.hasHeldSinceTick = false
+      if (this.heldSince === undefined) await this.delivery.tick()
     })
     this.isTicking = false
   }
@@ -75,6 +104,7 @@ class RingReader {
   async serve(request: Request): Promise<void> {
     const { delivery } = this
     await this.writeRing(true)
+    await this.commitHeld()
     switch (request.action) {
       case 'define':
       case 'resize':

@@ -1,15 +1,15 @@
 // One connection to MySQL or MariaDB.
 import type { Socket } from 'node:net'
-import { Readable } from 'node:stream'
 import type mysql2 from 'mysql2'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { type Insertion, type Parameter, RowFault } from '../table/connection.js'
 import type { Field } from '../table/dialect.js'
 import { insertSql, runFrom } from '../table/insert-sql.js'
-import type { Activity, Link } from '../table/link.js'
+import { type Activity, type Link, WrongMethod } from '../table/link.js'
+import { RowStream } from '../table/row-stream.js'
 import { mysql } from './dialect.js'
 import { setbackOf } from './errors.js'
-import { canLoad, encodeLoad, loadSql } from './load-data.js'
+import { canLoad, encodeLoad, loadSql, startLoad } from './load-data.js'
 
 const INSERT_SIZE = 256 * 1024
 /** For fewer rows, the extra round trips of LOAD DATA cost more than it saves. */
@@ -35,6 +35,8 @@ export class MysqlLink implements Link {
   private ownProcess: string | undefined
   private allowsLoad = false
   private insertsBeforeLoad = 0
+  /** The latest insert's LOAD DATA, which the next one adds to if it can. */
+  private loading: { readonly sql: string; readonly rows: RowStream; rowCount: number } | undefined
   private readonly numberedTables = new Map<string, boolean>()
 
   constructor(
@@ -56,7 +58,7 @@ export class MysqlLink implements Link {
     const splits =
       /TiDB/.test(variables.version) ||
       (variables.wsrep_on === 'ON' && variables.wsrep_load_data_splitting === 'ON')
-    this.allowsLoad = variables.local_infile === 'ON' && !splits
+    this.allowsLoad = variables.local_infile === 'ON' && !splits && !this.client.config.compress
 
     // A proxy that shares sessions greets with an id of its own.
     if (Number(id) !== this.client.threadId) return
@@ -68,8 +70,14 @@ export class MysqlLink implements Link {
   }
 
   async query(sql: string): Promise<unknown[][]> {
-    const rows = await this.run({ sql })
-    return Array.isArray(rows) ? (rows as unknown[][]) : []
+    if (sql === 'ROLLBACK') await this.endInsert().catch(() => {})
+    try {
+      const [rows] = await this.client.promise().query(sql)
+      return Array.isArray(rows) ? (rows as unknown[][]) : []
+    } catch (error) {
+      // The statement can be a megabyte of rows.
+      throw Object.assign(error as Error, { sql: undefined })
+    }
   }
 
   async begin(first?: string): Promise<void> {
@@ -82,13 +90,14 @@ export class MysqlLink implements Link {
     const suitsLoad =
       this.allowsLoad &&
       this.insertsBeforeLoad-- <= 0 &&
-      to - from >= FEWEST_LOADED_ROWS &&
+      (to - from >= FEWEST_LOADED_ROWS || this.loading !== undefined) &&
       // LOAD DATA has one column list, and would store a value too large to be read back.
       end === to &&
       batch.heap.length < this.packetBytes / 2 &&
       canLoad(fields) &&
       !(await this.isNumbered(insertion.table))
-    if (suitsLoad && (await this.load(insertion.table, fields, batch, from, to))) return
+    if (suitsLoad) return this.load(insertion.table, fields, batch, from, to)
+    await this.endInsert()
 
     const size = Math.min(INSERT_SIZE, this.packetBytes / 2)
     let running: Promise<unknown> | undefined
@@ -102,6 +111,12 @@ export class MysqlLink implements Link {
       row += count
     }
     await running
+  }
+
+  async endInsert(): Promise<void> {
+    const { loading } = this
+    this.loading = undefined
+    await loading?.rows.end().catch((error) => this.giveUpLoad(error))
   }
 
   each(
@@ -145,39 +160,32 @@ export class MysqlLink implements Link {
     return this.client.promise().end()
   }
 
-  /**
-   * LOAD DATA LOCAL skips or alters a bad row with only a warning, whatever the mode. So after any
-   * warning it is undone, and false is returned: INSERT then refuses exactly the bad rows.
-   */
   private async load(
     table: string,
     fields: readonly Field[],
     batch: PackedBatch,
     from: number,
     to: number,
-  ): Promise<boolean> {
-    await this.query('SAVEPOINT outputter_load')
-    try {
-      const pieces = encodeLoad(fields, batch, from, to, this.packetBytes)
-      const { affectedRows, warningStatus } = (await this.run({
-        sql: loadSql(table, fields),
-        // Whatever file the server asks for, it gets these rows.
-        infileStreamFactory: () => Readable.from(pieces),
-      })) as mysql2.ResultSetHeader
-      if (affectedRows === to - from && warningStatus === 0) return true
-      this.insertsBeforeLoad = INSERTS_AFTER_WARNING
-    } catch (error) {
-      if (setbackOf(error)) throw error
-      if (mysql.isRowError(error)) this.insertsBeforeLoad = INSERTS_AFTER_WARNING
-      else this.allowsLoad = false
-      // If the error has ended the transaction, the savepoint has gone with it.
-      return this.query('ROLLBACK TO outputter_load').then(
-        () => false,
-        () => Promise.reject(error),
-      )
+  ): Promise<void> {
+    const sql = loadSql(table, fields)
+    if (this.loading?.sql !== sql) {
+      await this.endInsert()
+      const rows = new RowStream(startLoad(this.client, this.socket, sql, () => loading.rowCount))
+      const loading = { sql, rows, rowCount: 0 }
+      this.loading = loading
     }
-    await this.query('ROLLBACK TO outputter_load')
-    return false
+    this.loading.rowCount += to - from
+    for (const piece of encodeLoad(fields, batch, from, to, this.packetBytes))
+      await this.loading.rows.write(piece).catch((error) => this.giveUpLoad(error))
+  }
+
+  /** The rows go again by INSERT, which refuses exactly the bad ones and says why. */
+  private giveUpLoad(error: unknown): never {
+    if (setbackOf(error)) throw error
+    if (error instanceof RowFault || mysql.isRowError(error))
+      this.insertsBeforeLoad = INSERTS_AFTER_WARNING
+    else this.allowsLoad = false
+    throw new WrongMethod()
   }
 
   /** LOAD DATA takes `AUTO_INCREMENT` numbers in large blocks, and so leaves gaps where INSERT leaves none. */
@@ -190,15 +198,6 @@ export class MysqlLink implements Link {
       )
     }
     return this.numberedTables.get(table) === true
-  }
-
-  private async run(options: mysql2.QueryOptions): Promise<unknown> {
-    try {
-      return (await this.client.promise().query(options))[0]
-    } catch (error) {
-      // The statement can be a megabyte of rows.
-      throw Object.assign(error as Error, { sql: undefined })
-    }
   }
 
   /** No rows where a server that only speaks MySQL's protocol refuses the query. */

@@ -1,15 +1,19 @@
 // Rows as LOAD DATA reads them: a line a row, with tabs between the values and \N for null.
+import type { Socket } from 'node:net'
+import { PassThrough, Writable } from 'node:stream'
+import type mysql2 from 'mysql2'
 import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec, Kind } from '../../core/column.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { ByteWriter } from '../../text/byte-writer.js'
 import { cellText } from '../../text/cell-text.js'
 import { bytesExcept, lineEncoder } from '../../text/line-encoder.js'
+import { RowFault } from '../table/connection.js'
 import { type Field, hex } from '../table/dialect.js'
 import { datetimeText, mysql } from './dialect.js'
 
 /** The server stores one piece while the next is made. */
-const PIECE_CELLS = 4000
+const PIECE_CELLS = 8000
 
 const NUMERIC = /^(?:(?:tiny|small|medium|big)?int|double)/
 const TEXTUAL = /^(?:(?:var)?char|\w*text|enum|json)/
@@ -49,6 +53,40 @@ export function loadSql(table: string, fields: readonly Field[]): string {
   const format =
     "CHARACTER SET utf8mb4 FIELDS TERMINATED BY x'09' ESCAPED BY x'5c' LINES TERMINATED BY x'0a'"
   return `LOAD DATA LOCAL INFILE 'rows' INTO TABLE ${table} ${format} (${targets.join(', ')})${decodings.length > 0 ? ` SET ${decodings.join(', ')}` : ''}`
+}
+
+/**
+ * Starts a LOAD DATA, and gives the stream for its rows. With LOCAL, the server skips or alters a bad
+ * row with only a warning, whatever the mode. So any warning makes the stream fail.
+ */
+export function startLoad(
+  client: mysql2.Connection,
+  socket: Socket,
+  sql: string,
+  rowsSent: () => number,
+): Writable {
+  const file = new PassThrough()
+  let finish: ((error?: Error | null) => void) | undefined
+  const rows = new Writable({
+    write(piece, _, done) {
+      // mysql2 reads the file as fast as it comes, however slowly the socket takes it.
+      file.write(piece, () => (socket.writableNeedDrain ? socket.once('drain', done) : done()))
+    },
+    final(done) {
+      finish = done
+      file.end()
+    },
+  })
+  // Whatever file the server asks for, it gets these rows.
+  client.query<mysql2.ResultSetHeader>(
+    { sql, infileStreamFactory: () => file },
+    (error, result) => {
+      const isWhole = !error && result.affectedRows === rowsSent() && result.warningStatus === 0
+      if (isWhole && finish) finish()
+      else rows.destroy(error ?? new RowFault('LOAD DATA skipped or altered a row'))
+    },
+  )
+  return rows
 }
 
 function field(column: ColumnSpec, cell: Cell): string {

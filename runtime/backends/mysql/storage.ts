@@ -1,4 +1,4 @@
-import { ServerConnection } from '../table/server-connection.js'
+import { SERVER_BATCHES, ServerConnection } from '../table/server-connection.js'
 import { tableStorage } from '../table/storage.js'
 import { mysql } from './dialect.js'
 import { mysqlDriver } from './driver.js'
@@ -8,7 +8,6 @@ export const mysqlStorage = tableStorage({
   dialect: () => mysql,
   schemes: ['mysql'],
   isAsync: true,
-  // A commit costs round trips and a sync, which a larger batch spreads over more rows.
-  batchCells: 160_000,
+  ...SERVER_BATCHES,
   connect: (url) => new ServerConnection(mysqlDriver(url), url),
 })

@@ -7,9 +7,6 @@ import { RowFault } from '../table/connection.js'
 import type { Field } from '../table/dialect.js'
 import { postgresText } from './dialect.js'
 
-const HEADER = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1')
-const TRAILER = Buffer.from([0xff, 0xff])
-const PIECE_CELLS = 8000
 /** Timestamps count microseconds from the year 2000. */
 const EPOCH_MS = 946_684_800_000n
 
@@ -53,27 +50,10 @@ export type CopyFormat = 'binary' | 'text'
 export const copyFormat = (fields: readonly Field[]): CopyFormat =>
   fields.map(binaryWay).includes(undefined) ? 'text' : 'binary'
 
-/** Encodes rows a piece at a time, so that the server stores one while the next is made. */
-export function* encodeCopy(
-  format: CopyFormat,
-  fields: readonly Field[],
-  batch: PackedBatch,
-  from: number,
-  to: number,
-  writer: ByteWriter,
-): Generator<Buffer> {
-  const step = Math.ceil(PIECE_CELLS / fields.length)
-  const encode = format === 'binary' ? encodeBinary : encodeText
-  if (format === 'binary') yield HEADER
-  // Pieces lie one after another, since the socket may still hold the earlier ones.
-  writer.length = 0
-  for (let row = from; row < to; row += step) {
-    const start = writer.length
-    encode(fields, batch, row, Math.min(row + step, to), writer)
-    yield writer.bytes.subarray(start, writer.length)
-  }
-  if (format === 'binary') yield TRAILER
-}
+export const BINARY_HEADER = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1')
+export const BINARY_TRAILER = Buffer.from([0xff, 0xff])
+
+export const COPY_ENCODERS = { binary: encodeBinary, text: encodeText }
 
 function encodeText(
   fields: readonly Field[],

@@ -1,7 +1,6 @@
 // One connection to PostgreSQL. It keeps no setting, lock or cursor from one transaction to the next,
 // so it also works through a pooler that gives each transaction another session.
 import type { Socket } from 'node:net'
-import type { Writable } from 'node:stream'
 import type pg from 'pg'
 import type copyStreams from 'pg-copy-streams'
 import { quoted } from '../../core/error.js'
@@ -10,12 +9,21 @@ import { ByteWriter } from '../../text/byte-writer.js'
 import type { Insertion, Parameter } from '../table/connection.js'
 import type { Field } from '../table/dialect.js'
 import { columnList, insertSql, runFrom } from '../table/insert-sql.js'
-import { type Activity, type Link, RECEIPTS } from '../table/link.js'
+import { type Activity, type Link, RECEIPTS, WrongMethod } from '../table/link.js'
 import { type Notices, warnOnce } from '../table/notices.js'
-import { copyFormat, encodeCopy } from './copy.js'
+import { RowStream } from '../table/row-stream.js'
+import {
+  BINARY_HEADER,
+  BINARY_TRAILER,
+  COPY_ENCODERS,
+  type CopyFormat,
+  copyFormat,
+} from './copy.js'
 import { postgres } from './dialect.js'
 
 const INSERT_SIZE = 2 ** 20
+/** The server stores one piece of a COPY while the next is made. */
+const PIECE_CELLS = 16_000
 const FETCH_ROWS = 5000
 
 export interface LinkSetup {
@@ -36,6 +44,14 @@ interface Shape {
   readonly alwaysGenerated: ReadonlySet<string>
 }
 
+interface Copying {
+  readonly copy: RowStream
+  readonly statement: string
+  readonly table: string
+  readonly fields: readonly Field[]
+  readonly format: CopyFormat
+}
+
 export class PostgresLink implements Link {
   readonly dialect = postgres
   readonly socket: Socket
@@ -44,7 +60,9 @@ export class PostgresLink implements Link {
   private readonly mark = `/* outputter-gen ${Math.random().toString(36).slice(2)} */ `
   private readonly setPath: string
   private isInTransaction = false
-  private readonly writer = new ByteWriter()
+  private writer = new ByteWriter()
+  /** The latest insert's COPY, which the next one adds to if it can. */
+  private copying: Copying | undefined
   private readonly shapes = new Map<string, Shape>()
 
   constructor(
@@ -74,7 +92,9 @@ export class PostgresLink implements Link {
     )
   }
 
-  query(sql: string): Promise<unknown[][]> {
+  async query(sql: string): Promise<unknown[][]> {
+    // After a row that cannot be encoded, the COPY is still open.
+    if (sql === 'ROLLBACK') await this.endInsert().catch(() => {})
     if (/^(?:COMMIT|ROLLBACK)$/.test(sql)) this.isInTransaction = false
     // Statements that are sent together form a transaction, which is as long as SET LOCAL lasts.
     else if (!this.isInTransaction) return this.run(this.setPath + sql)
@@ -100,23 +120,25 @@ export class PostgresLink implements Link {
     const { table } = insertion
     const { fields, to: end } = runFrom(insertion, batch, from, to)
     // COPY has one column list, so rows that differ in what they leave to defaults are inserted.
-    const method =
-      end === to && methodFor(this.shapes.get(table) ?? (await this.shapeOf(table)), fields)
-    if (!method) {
-      for (let row = from; row < to; ) {
-        const { sql, count } = insertSql(postgres, insertion, batch, row, to, INSERT_SIZE)
-        await this.query(sql)
-        row += count
-      }
-      return
+    const format =
+      end === to && formatFor(this.shapes.get(table) ?? (await this.shapeOf(table)), fields)
+    if (format) return this.copy(table, fields, format, batch, from, to)
+    await this.endInsert()
+    for (let row = from; row < to; ) {
+      const { sql, count } = insertSql(postgres, insertion, batch, row, to, INSERT_SIZE)
+      await this.query(sql)
+      row += count
     }
-    const statement = `${this.mark}COPY ${table} ${columnList(postgres, fields)} FROM STDIN (FORMAT ${method})`
-    const pieces = encodeCopy(method, fields, batch, from, to, this.writer)
-    await send(this.client.query(this.setup.copy.from(statement)), pieces)
+  }
+
+  async endInsert(): Promise<void> {
+    if (!this.copying) return
+    const { copy, table, fields, format } = this.copying
+    this.copying = undefined
+    if (format === 'binary') await copy.write(BINARY_TRAILER)
+    await copy.end()
     // The COPY's lock keeps this answer true until the commit.
-    if (methodFor(await this.shapeOf(table), fields) === method) return
-    // As after any lost race, the batch is rolled back and tried again.
-    throw Object.assign(new Error('the table has changed'), { code: '40001' })
+    if (formatFor(await this.shapeOf(table), fields) !== format) throw new WrongMethod()
   }
 
   async each(
@@ -166,6 +188,32 @@ export class PostgresLink implements Link {
     return this.client.end()
   }
 
+  /** One long COPY is a third faster than many short ones, because it reuses a small ring of the server's buffers. */
+  private async copy(
+    table: string,
+    fields: readonly Field[],
+    format: CopyFormat,
+    batch: PackedBatch,
+    from: number,
+    to: number,
+  ): Promise<void> {
+    const statement = `${this.mark}COPY ${table} ${columnList(postgres, fields)} FROM STDIN (FORMAT ${format})`
+    if (this.copying?.statement !== statement) {
+      await this.endInsert()
+      const copy = new RowStream(this.client.query(this.setup.copy.from(statement)))
+      this.copying = { copy, statement, table, fields, format }
+      if (format === 'binary') await copy.write(BINARY_HEADER)
+    }
+    const step = Math.ceil(PIECE_CELLS / fields.length)
+    for (let row = from; row < to; row += step) {
+      // The socket may still hold the last piece.
+      if (this.socket.writableLength > 0) this.writer = new ByteWriter()
+      this.writer.length = 0
+      COPY_ENCODERS[format](fields, batch, row, Math.min(row + step, to), this.writer)
+      await this.copying.copy.write(this.writer.take())
+    }
+  }
+
   private isMarked(): string {
     return `query LIKE '${this.mark}%'`
   }
@@ -194,10 +242,7 @@ export class PostgresLink implements Link {
 }
 
 /** The format of COPY to use, or undefined for INSERT. */
-function methodFor(
-  shape: Shape,
-  fields: readonly Field[],
-): ReturnType<typeof copyFormat> | undefined {
+function formatFor(shape: Shape, fields: readonly Field[]): CopyFormat | undefined {
   const { takesCopy, types, alwaysGenerated } = shape
   if (
     !takesCopy ||
@@ -209,26 +254,4 @@ function methodFor(
   return fields.every(({ stored }) => types.get(stored.name) === stored.type)
     ? copyFormat(fields)
     : 'text'
-}
-
-/** Not `pipeline`: pg-copy-streams throws if it is written to, ended or destroyed after the server's error. */
-async function send(stream: Writable, pieces: Iterable<Buffer>): Promise<void> {
-  let failure: unknown
-  const over = new Promise<void>((resolve) => {
-    stream.on('finish', resolve).on('error', (error) => {
-      failure ??= error
-      resolve()
-    })
-  })
-  try {
-    for (const piece of pieces) {
-      await Promise.race([over, new Promise((resolve) => stream.write(piece, resolve))])
-      if (failure) break
-    }
-  } finally {
-    // Also after a row that cannot be encoded: the caller's rollback takes the earlier pieces back.
-    if (!failure) stream.end()
-    await over
-  }
-  if (failure) throw failure
 }

@@ -47,6 +47,9 @@ export interface Connection extends Session {
     to: number,
     tally?: Tally,
   ): Maybe<number>
+  /** As `Backend.hold` and `Backend.commitHeld`. No other method is called between the two. */
+  hold?(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<boolean>
+  commitHeld?(tally?: Tally): Promise<boolean>
   /** Visits a query's rows, without holding them all where the driver allows. */
   each(sql: string, visit: (row: unknown[]) => void, parameters?: readonly Parameter[]): Done
   /** Whether `each` takes parameters. If not, values are written out in the SQL. */

@@ -25,6 +25,9 @@ export type Setback = 'network' | 'unavailable' | 'lock' | 'cancelled'
 export type Activity =
   { readonly doing: 'nothing' | 'work' } | { readonly doing: 'lock'; readonly holders?: string }
 
+/** A link has found that its way of sending rows does not suit. After a rollback, it will use another. */
+export class WrongMethod extends Error {}
+
 /** One live connection to a server. */
 export interface Link extends Session {
   readonly socket: Socket
@@ -35,8 +38,10 @@ export interface Link extends Session {
   begin(first?: string): Promise<void>
   /** Runs under the schema lock, before any table is created or changed. */
   beforeChanges?(): Promise<void>
-  /** Inside a transaction. */
+  /** Inside a transaction. The server may still be at the rows when it returns, but the batch is free. */
   insert(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<void>
+  /** Waits until the server has taken the rows. It comes before any other statement but a rollback. */
+  endInsert?(): Promise<void>
   each(
     sql: string,
     visit: (row: unknown[]) => void,

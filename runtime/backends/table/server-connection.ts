@@ -6,7 +6,8 @@ import { drive, type Steps, wait } from '../../system/steps.js'
 import { redacted } from '../server-url.js'
 import type { Connection, Insertion, Parameter, Session, Tally } from './connection.js'
 import type { Dialect } from './dialect.js'
-import { CONNECT_MS, type Driver, type Link, RECEIPTS } from './link.js'
+import { CONNECT_MS, type Driver, type Link, RECEIPTS, WrongMethod } from './link.js'
+import { LongInsert } from './long-insert.js'
 import { SilenceWatch, silent } from './silence.js'
 
 /** How long to keep trying while the server is away. Waiting for a lock does not count. */
@@ -14,6 +15,12 @@ const RETRY_MS = 60_000
 /** How long to keep trying before the user is told. */
 const QUIET_MS = 10_000
 const LONGEST_PAUSE_MS = 2000
+
+/**
+ * A commit costs round trips and a sync. So a sink that outruns the server commits many batches at
+ * once, and one without a writer thread has larger batches.
+ */
+export const SERVER_BATCHES = { batchCells: 160_000, heldBytes: 40 * 2 ** 20 }
 
 /** A connection of our own to PostgreSQL or MySQL. It reconnects, and stores each batch exactly once. */
 export class ServerConnection implements Connection {
@@ -28,6 +35,9 @@ export class ServerConnection implements Connection {
   private batches = 0
   /** False for a user who may not create or write the receipts table. */
   private hasReceipts: boolean | undefined
+  private long: LongInsert | undefined
+  /** The time that the server takes for a row, as last measured. */
+  private rowMs = Number.POSITIVE_INFINITY
 
   constructor(
     private readonly driver: Driver,
@@ -75,12 +85,7 @@ export class ServerConnection implements Connection {
     const number = ++this.batches
     let mayBeStored = false
     const store = async (link: Link): Promise<void> => {
-      if (mayBeStored && !this.hasReceipts) {
-        throw new OutputterError(
-          'WRITE_FAILED',
-          `The connection was lost during a commit, so these rows may or may not be stored. With the right to create table ${RECEIPTS}, a sink can tell.`,
-        )
-      }
+      if (mayBeStored && !this.hasReceipts) throw commitUnknown()
       const receipt = this.hasReceipts ? this.receipt(number, String(number)) : undefined
       await transaction(link, mayBeStored ? undefined : receipt, async () => {
         if (mayBeStored && receipt) {
@@ -89,11 +94,47 @@ export class ServerConnection implements Connection {
         }
         if (tally) await drive(tally(link, to - from))
         await link.insert(insertion, batch, from, to)
+        await link.endInsert?.()
         mayBeStored = true
       })
     }
+    const started = performance.now()
     await this.retrying(store, true)
+    // A short insert is slowed by its round trips, so the fastest comes nearest to a long one.
+    this.rowMs = Math.min(this.rowMs, (performance.now() - started) / (to - from))
     return to - from
+  }
+
+  async hold(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<boolean> {
+    if (!this.long) {
+      // Connecting, and making the table of receipts, are left to `insert`.
+      if (!this.link || this.link.socket.destroyed || this.hasReceipts === undefined) return false
+      const number = ++this.batches
+      const receipt = this.hasReceipts ? this.receipt(number, String(number)) : undefined
+      this.long = new LongInsert(this.link, new SilenceWatch(this.driver, this.label), receipt)
+    }
+    const isTaken = await this.long.add(insertion, batch, from, to)
+    return isTaken && !this.long.isLongEnough(this.rowMs, insertion.fields.length)
+  }
+
+  async commitHeld(tally?: Tally): Promise<boolean> {
+    const { long } = this
+    this.long = undefined
+    try {
+      if (!long || !(await long.commit(tally))) return false
+      this.rowMs = long.rowMs()
+      return true
+    } catch (error) {
+      // The server refused the commit, as for a deferred constraint.
+      if (this.dialect.isRowError(error)) return false
+      this.link?.socket.destroy()
+      if (!this.hasReceipts) throw commitUnknown()
+      const last = await this.retrying(
+        (link) => transaction(link, undefined, () => this.lastStored(link)),
+        true,
+      )
+      return last >= this.batches
+    }
   }
 
   async close(): Promise<void> {
@@ -143,6 +184,7 @@ export class ServerConnection implements Connection {
       try {
         return await this.once(watch, work)
       } catch (error) {
+        if (error instanceof WrongMethod) continue
         const reason = error instanceof OutputterError ? error.cause : error
         let setback = this.hasConnected && reason ? this.driver.setbackOf(reason) : undefined
         if (setback === 'cancelled' && watch.sawLock) setback = 'lock'
@@ -161,16 +203,10 @@ export class ServerConnection implements Connection {
     }
   }
 
-  /** The socket holds the process open only while it is at work. */
   private async once<T>(watch: SilenceWatch, work: (link: Link) => Promise<T>): Promise<T> {
     watch.sawLock = false
     const link = this.link && !this.link.socket.destroyed ? this.link : await this.connect(watch)
-    link.socket.ref()
-    try {
-      return await watch.during(link, () => work(link))
-    } finally {
-      link.socket.unref()
-    }
+    return watch.during(link, () => work(link))
   }
 
   private async connect(watch: SilenceWatch): Promise<Link> {
@@ -203,6 +239,13 @@ export class ServerConnection implements Connection {
       { cause },
     )
   }
+}
+
+function commitUnknown(): OutputterError {
+  return new OutputterError(
+    'WRITE_FAILED',
+    `The connection was lost during a commit, so these rows may or may not be stored. With the right to create table ${RECEIPTS}, a sink can tell.`,
+  )
 }
 
 async function transaction<T>(

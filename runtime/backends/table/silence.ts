@@ -21,9 +21,12 @@ export class SilenceWatch {
     private readonly label: string,
   ) {}
 
-  /** Destroys the link's socket if it proves dead, which makes the work fail. */
+  /**
+   * Destroys the link's socket if it proves dead, which makes the work fail. The socket holds the
+   * process open only while it is at work.
+   */
   async during<T>(link: Link, work: () => Promise<T>): Promise<T> {
-    const { socket } = link
+    const socket = link.socket.ref()
     const traffic = (): number => socket.bytesRead + socket.bytesWritten - socket.writableLength
     let seen = traffic()
     let looks = 0
@@ -49,6 +52,7 @@ export class SilenceWatch {
     } finally {
       isOver = true
       clearTimeout(timer)
+      socket.unref()
     }
   }
 

@@ -11,7 +11,7 @@ import { TableSource } from './table-source.js'
 /** What sets one database engine apart, beyond its SQL. */
 export interface Engine
   extends Pick<Storage, 'extensions' | 'schemes'>,
-    Pick<Description, 'isAsync' | 'batchCells'> {
+    Pick<Description, 'isAsync' | 'batchCells' | 'heldBytes'> {
   readonly name: DialectName
   /** A function, so that an engine's code is loaded only if a program uses it. */
   dialect(): Dialect

@@ -36,6 +36,14 @@ export class TableBackend implements Backend {
     return drive(this.writing(batch, from, to))
   }
 
+  async hold(batch: PackedBatch, from: number, to: number): Promise<boolean> {
+    return (await this.connection?.hold?.(this.insertion, batch, from, to)) ?? false
+  }
+
+  async commitHeld(): Promise<boolean> {
+    return (await this.connection?.commitHeld?.(this.attempt?.tally)) ?? false
+  }
+
   setAttempt(id: string | undefined): void {
     this.attempt = id === undefined ? undefined : new TableAttempt(this.plan, id)
   }
