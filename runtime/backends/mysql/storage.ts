@@ -1,5 +1,5 @@
-import { SERVER_BATCHES, ServerConnection } from '../table/server-connection.js'
-import { tableStorage } from '../table/storage.js'
+import { ServerConnection } from '../table/server-connection.js'
+import { SERVER_BATCHES, tableStorage } from '../table/storage.js'
 import { mysql } from './dialect.js'
 import { mysqlDriver } from './driver.js'
 

@@ -1,6 +1,6 @@
 import { noticesOf } from '../table/notices.js'
-import { SERVER_BATCHES, ServerConnection } from '../table/server-connection.js'
-import { tableStorage } from '../table/storage.js'
+import { ServerConnection } from '../table/server-connection.js'
+import { SERVER_BATCHES, tableStorage } from '../table/storage.js'
 import { postgres } from './dialect.js'
 import { postgresDriver } from './driver.js'
 

@@ -16,12 +16,6 @@ const RETRY_MS = 60_000
 const QUIET_MS = 10_000
 const LONGEST_PAUSE_MS = 2000
 
-/**
- * A commit costs round trips and a sync. So a sink that outruns the server commits many batches at
- * once, and one without a writer thread has larger batches.
- */
-export const SERVER_BATCHES = { batchCells: 160_000, heldBytes: 40 * 2 ** 20 }
-
 /** A connection of our own to PostgreSQL or MySQL. It reconnects, and stores each batch exactly once. */
 export class ServerConnection implements Connection {
   readonly dialect: Dialect

@@ -19,6 +19,12 @@ export interface Engine
   connect(location: string, access: 'read' | 'write', notices?: Notices): Connection
 }
 
+/**
+ * A commit costs round trips and a sync. So a sink that outruns the server commits many batches at
+ * once, and one without a writer thread has larger batches.
+ */
+export const SERVER_BATCHES = { batchCells: 160_000, heldBytes: 40 * 2 ** 20 }
+
 export type TableStorage = Engine &
   Storage<TablePlan & { readonly location: string; readonly notices?: Notices }>
 
