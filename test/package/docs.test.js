@@ -1,6 +1,6 @@
 // Every code block of the manual is compiled and run, and so is every example.
 import assert from 'node:assert/strict'
-import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { readOutput } from 'outputter-gen'
@@ -28,15 +28,44 @@ npm() { case "$1 $2" in "install outputter-gen"|"test "|${Object.keys(scripts)
   .map((name) => `"run ${name}"`)
   .join('|')}) ;; *) false;; esac; }\n`
 
+/** Runs the sweep example by the two commands at its top, and gives the rows that it stored. */
+async function runSweep(target, cwd = scratch()) {
+  for (const name of ['sweep.ts', 'outbreak.json', 'random.js'])
+    cpSync(join(EXAMPLES, name), join(cwd, name))
+  const commands = readFileSync(join(cwd, 'sweep.ts'), 'utf8')
+    .match(/npx .*/g)
+    .join('\n')
+  const { status, stderr } = await shell(PRELUDE + commands.replace('[TARGET]', '"$1"'), [target], {
+    cwd,
+  })
+  assert.deepEqual([status, stderr], [0, ''])
+  return (await readOutput(target)).toRows()
+}
+
+/** A block marked `excerpt` holds lines of the sweep example. The whole example runs in its place. */
+async function runExcerpt(text, cwd) {
+  const unindented = (lines) => lines.replace(/^ +/gm, '')
+  assert.ok(
+    unindented(readFileSync(join(EXAMPLES, 'sweep.ts'), 'utf8')).includes(unindented(text)),
+    text,
+  )
+  await runSweep(join(cwd, 'sweep.db'), cwd)
+}
+
 for (const page of PAGES) {
   test(`${page}: its code runs, and prints what it says`, async () => {
     const cwd = scratch()
     const blocks = codeBlocks(join(ROOT, page))
     if (blocks.some((block) => block.code.includes('generated/sir.js')))
       cpSync(join(EXAMPLES, 'generated'), join(cwd, 'generated'), { recursive: true })
+    if (blocks.some((block) => block.code.includes('node_modules/outputter-gen'))) {
+      mkdirSync(join(cwd, 'node_modules'))
+      symlinkSync(ROOT, join(cwd, 'node_modules/outputter-gen'))
+    }
     let printed
     for (const [index, { language, file, code: text }] of blocks.entries()) {
-      if (file) put(cwd, { [file]: text })
+      if (file === 'excerpt') await runExcerpt(text, cwd)
+      else if (file) put(cwd, { [file]: text })
       else if (language === 'text') assert.equal(printed, text)
       else {
         assert.match(language, /^(?:ts|sh)$/)
@@ -52,7 +81,8 @@ for (const page of PAGES) {
         printed = stdout
       }
     }
-    if (blocks.some(({ language }) => language === 'ts')) assert.equal(typeErrors(cwd), '')
+    if (blocks.some(({ language }) => language === 'ts'))
+      assert.equal(typeErrors(cwd, { allowJs: true }), '')
     for (const [, link] of readFileSync(join(ROOT, page), 'utf8').matchAll(
       /\]\((?!https:|#)([^)#]+)/g,
     ))
@@ -68,7 +98,7 @@ async function example(command, name, target) {
 
 test('the demo compiles, and stores an epidemic once however often it runs', async () => {
   const folder = scratch()
-  cpSync(EXAMPLES, folder, { recursive: true })
+  cpSync(EXAMPLES, folder, { recursive: true, filter: (path) => !path.endsWith('sweep.ts') })
   assert.equal(typeErrors(folder, { allowJs: true }), '')
   const target = scratchFile('demo.db')
   await example(JITI, 'epidemic.ts', target)
@@ -78,10 +108,10 @@ test('the demo compiles, and stores an epidemic once however often it runs', asy
 })
 
 async function checkSweep(target) {
-  const { rows } = await example(process.execPath, 'sweep.js', target)
+  const rows = await runSweep(target)
   assert.deepEqual(
     [rows.length, new Set(rows.map(({ rate, seed, step }) => code([rate, seed, step]))).size],
-    [4000, 4000],
+    [1515, 1515],
   )
 }
 
