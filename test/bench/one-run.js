@@ -11,7 +11,9 @@ const workload = WORKLOADS[job.workload]
 async function ours(specifier) {
   const { makeOutput } = await import(specifier)
   return (target) => {
-    const out = makeOutput(target, target && /db$|:/.test(target) ? { table: job.table } : {})
+    const table = target && /db$|:/.test(target) ? job.table : undefined
+    const where = writer === 'all dropped' ? { step: (step) => step < 0 } : undefined
+    const out = makeOutput(target, { table, where })
     return { out, close: () => (target ? out.close() : out()) }
   }
 }
@@ -23,7 +25,8 @@ function memory() {
   return heapUsed + arrayBuffers
 }
 
-const open = await (PEERS[writer]?.(job) ?? ours(writer === 'typed' ? job.module : 'outputter-gen'))
+const open = await (PEERS[writer]?.(job) ??
+  ours(writer === 'no schema' ? 'outputter-gen' : job.module))
 const run = (!PEERS[writer] && workload.runOurs) || workload.run
 const before = memory()
 
@@ -43,7 +46,7 @@ const ended = performance.now()
 const peakMb = peakKilobytes() / 1024
 const inMemory = job.target === 'frame' && {
   bytesPerRow: (memory() - before) / rows,
-  digest: digestOf(kept),
+  digest: writer === 'all dropped' && kept.rowCount === 0 ? undefined : digestOf(kept),
 }
 console.log(
   JSON.stringify({

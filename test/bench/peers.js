@@ -2,6 +2,9 @@
 // Each loads its library, and returns the function that opens a target.
 import { once } from 'node:events'
 import { closeSync, openSync, writeSync } from 'node:fs'
+import { loadData } from './load-data.js'
+import { PARQUET_PEERS } from './parquet.js'
+import { SQLITE_PEERS } from './sqlite-peers.js'
 
 /** Gathers rows, and stores them `size` at a time. */
 function batched(size, store, close) {
@@ -63,6 +66,10 @@ async function preparedInsert({ names, table, create }, isSafe) {
 }
 
 export const PEERS = {
+  ...PARQUET_PEERS,
+  ...SQLITE_PEERS,
+  'LOAD DATA': loadData,
+
   nothing: async () => () => {
     let last
     const out = (row) => {

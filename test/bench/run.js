@@ -1,18 +1,20 @@
 // npm run bench [-- WORD...]: times us beside each peer, and prints the tables of docs/performance.md.
 // Words keep only the cases whose name has one of them. ROUNDS sets the number of rounds.
 import { execFileSync } from 'node:child_process'
-import { rmSync } from 'node:fs'
+import { rmSync, statSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { emptyDatabase, hasEngine } from '../support/databases.js'
-import { ALL_DIALECTS, build, compiled, contentsOf, objectOf } from '../support/modules.js'
-import { CLI, code, scriptFile } from '../support/processes.js'
-import { ROOT, scratch, scratchFile } from '../support/scratch.js'
+import { ALL_DIALECTS, build, compiled, contentsOf } from '../support/modules.js'
+import { code } from '../support/processes.js'
+import { scratchFile } from '../support/scratch.js'
 import { digestOf } from './digest.js'
+import { generation, opening, startup, sweeps } from './fixed-costs.js'
+import { PARQUET_READERS, timeReading } from './parquet.js'
+import { median, ROUNDS, row, table, timed } from './report.js'
 import { compute, WORKLOADS } from './workloads.js'
 
-const ROUNDS = Number(process.env.ROUNDS ?? 5)
 const SIMULATED_MICROSECONDS = 3
 
 /** Workload, target, our writer, and each peer with the ratio to reach. */
@@ -27,14 +29,25 @@ const CASES = [
     {
       'prepared insert': 1.5,
       'prepared insert, safe from a kill': undefined,
+      'tuned loop': undefined,
       'drizzle, prepared': 3.5,
     },
   ],
-  ['sir', 'parquet', 'typed', { 'arrays, then hyparquet-writer': 1 }],
+  [
+    'sir',
+    'parquet',
+    'typed',
+    { 'typed arrays, then nodejs-polars': 1.2, 'arrays, then hyparquet-writer': undefined },
+  ],
   ['sir', 'postgres', 'typed', { 'text COPY': 1.5, 'drizzle, batched': 30 }],
-  ['sir', 'mysql', 'typed', { 'drizzle, batched': 5 }],
-  ['simulation', 'csv', 'typed', { nothing: 1 / 1.15 }],
-  ['simulation', 'db', 'typed', { nothing: 1 / 1.15 }],
+  ['sir', 'mysql', 'typed', { 'LOAD DATA': 1, 'drizzle, batched': 5 }],
+  ...['csv', 'db', 'parquet'].map((target) => [
+    'simulation',
+    target,
+    'typed',
+    { nothing: 1 / 1.08 },
+  ]),
+  ['sir', 'frame', 'all dropped', { typed: 1 }],
   ...['frame', 'csv', 'db'].map((target) => ['sir', target, 'no schema', { typed: 0.5 }]),
   ...['wide', 'strings', 'vectors'].flatMap((workload) =>
     Object.entries({
@@ -46,27 +59,13 @@ const CASES = [
       workload,
       target,
       'typed',
-      Object.fromEntries(peers.map((peer) => [peer])),
+      Object.fromEntries(peers.map((peer) => [peer, peer === 'prepared insert' ? 1 : undefined])),
     ]),
   ),
 ]
 
 const words = process.argv.slice(2)
 const isChosen = (name) => words.length === 0 || words.some((word) => name.includes(word))
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
-const row = (...cells) => console.log(`| ${cells.join(' | ')} |`)
-
-function table(...headings) {
-  console.log()
-  row(...headings)
-  row(...headings.map(() => '---'))
-}
-
-function timed(action) {
-  const started = performance.now()
-  action()
-  return performance.now() - started
-}
 
 /** How many steps of `compute` take as long as the simulation is meant to. */
 function calibrate() {
@@ -87,6 +86,8 @@ async function measure(job, module, isVerified) {
     const result = JSON.parse(
       execFileSync(process.execPath, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 2] }),
     )
+    if (target === 'parquet' && job.writer !== 'nothing')
+      result.fileMb = statSync(location).size / 1e6
     if (isVerified && location && job.writer !== 'nothing')
       result.digest = digestOf(await module.readOutput(location))
     return result
@@ -132,10 +133,11 @@ async function compare([workload, target, ours, peers]) {
   if (digests.size !== 1 || ![...digests][0].startsWith(`${job.rows} rows`))
     throw new Error(`The stored rows differ: ${[...digests].join('; ')}`)
   const middle = (writer, key) => median(runs[writer].map((run) => run[key]))
+  const fileSize = ({ fileMb }) => (fileMb ? `, and a file of ${fileMb.toFixed(1)} MB` : '')
   const memory = (writer) =>
     target === 'frame'
       ? `${middle(writer, 'bytesPerRow').toFixed(0)} B a row`
-      : `${middle(writer, 'peakMb').toFixed(0)} MB`
+      : `${middle(writer, 'peakMb').toFixed(0)} MB${fileSize(runs[writer][0])}`
   for (const [peer, goal] of Object.entries(peers)) {
     const ratio = median(
       runs[peer].map((run, round) => run.microseconds / runs[ours][round].microseconds),
@@ -166,83 +168,21 @@ async function growth() {
   }
 }
 
-async function opening() {
-  table('Target', 'First sink of a process, ms', 'Each later one, opened and closed, ms')
-  const { url } = await build(WORKLOADS.sir.schema)
-  for (const target of ['frame', 'csv', 'db']) {
-    const script = scriptFile(`import { makeOutput } from ${code(url)}
-      console.log(JSON.stringify(Array.from({ length: 51 }, (_, i) => {
-        const started = performance.now()
-        const out = makeOutput(${target === 'frame' ? 'null' : `process.argv[2] + '/' + i + '.${target}'`})
-        if (i > 0) out.close()
-        return performance.now() - started
-      })))`)
-    const runs = Array.from({ length: ROUNDS }, () =>
-      JSON.parse(execFileSync(process.execPath, [script, scratch()])),
-    )
-    row(
-      target,
-      median(runs.map(([first]) => first)).toFixed(1),
-      median(runs.flatMap((times) => times.slice(1))).toFixed(2),
-    )
-  }
-}
-
-/** In units of one bare Worker's start, timed afterwards in the same process. */
-function startup() {
-  table('Step', 'ms', 'A bare Worker, ms', 'In Worker starts')
-  const script = scratchFile(
-    'startup.js',
-    `const started = performance.now()
-    const { makeOutput } = await import('outputter-gen')
-    const imported = performance.now() - started
-    makeOutput(process.argv[2] + '/rows.csv')
-    const opened = performance.now() - started
-    const { Worker } = await import('node:worker_threads')
-    const before = performance.now()
-    const worker = new Worker('require("node:worker_threads").parentPort.postMessage(0)', { eval: true })
-    await new Promise((resolve) => worker.once('message', resolve))
-    console.log(JSON.stringify({ imported, opened, worker: performance.now() - before }))`,
+async function reading() {
+  const { job, module } = await jobFor('sir', 'parquet')
+  const path = scratchFile('rows.parquet')
+  const out = module.makeOutput(path)
+  WORKLOADS.sir.run(out, job.rows)
+  out.close()
+  table('Reader of Parquet', 'µs a row', 'Peak memory')
+  const readers = Object.keys(PARQUET_READERS)
+  const rounds = Array.from({ length: ROUNDS }, () =>
+    readers.map((name) => timeReading(name, path)),
   )
-  const runs = Array.from({ length: 3 * ROUNDS }, () =>
-    JSON.parse(execFileSync(process.execPath, [script, scratch()])),
-  )
-  const steps = { imported: 'Importing', opened: 'Importing, and opening a CSV file' }
-  for (const [step, name] of Object.entries(steps)) {
-    const middle = (of, digits) => median(runs.map(of)).toFixed(digits)
-    row(
-      name,
-      middle((run) => run[step], 1),
-      middle((run) => run.worker, 1),
-      middle((run) => run[step] / run.worker, 2),
-    )
-  }
-}
-
-function generation() {
-  table('Columns', 'outputter-gen, s', 'json2ts, s', 'Ratio')
-  const json2ts = join(ROOT, 'node_modules/.bin/json2ts')
-  const kinds = Object.values(WORKLOADS.sir.schema.properties)
-  for (const count of [10, 1000]) {
-    const schema = objectOf(
-      Object.fromEntries(
-        Array.from({ length: count }, (_, c) => [`c${c}`, kinds[c % kinds.length]]),
-      ),
-    )
-    const seconds = (...args) => {
-      const cwd = scratch({ 't.json': schema })
-      return timed(() => execFileSync(process.execPath, args, { cwd })) / 1000
-    }
-    const runs = Array.from({ length: ROUNDS }, () => [
-      seconds(CLI, 't.json'),
-      seconds(json2ts, '-i', 't.json', '-o', 't.d.ts'),
-    ])
-    row(
-      count,
-      ...[([ours]) => ours, ([, theirs]) => theirs, ([ours, theirs]) => theirs / ours].map((pick) =>
-        median(runs.map(pick)).toFixed(2),
-      ),
-    )
+  for (const [index, name] of readers.entries()) {
+    const middle = (key) => median(rounds.map((round) => round[index][key]))
+    if (middle('rows') !== job.rows) throw new Error(`${name} read ${middle('rows')} rows.`)
+    row(name, middle('microseconds').toFixed(2), `${middle('peakMb').toFixed(0)} MB`)
   }
 }
 
@@ -264,4 +204,5 @@ for (const each of CASES.filter((parts) => isChosen(parts.slice(0, 3).join(' '))
   if (hasEngine(each[1])) await compare(each)
   else row(each[0], each[1], 'skipped: no server')
 }
-for (const part of [growth, startup, opening, generation]) if (isChosen(part.name)) await part()
+for (const part of [reading, growth, startup, opening, sweeps, generation])
+  if (isChosen(part.name)) await part()
