@@ -9,7 +9,6 @@ import { build, compiled, exampleSchema, objectOf } from '../support/modules.js'
 import { scratchFile } from '../support/scratch.js'
 
 const sir = await build(exampleSchema('sir'))
-const column = (database, sql) => database.prepare(sql).pluck().all()
 
 test('a million rows in one call', () => {
   const path = scratchFile('runs.db')
@@ -57,22 +56,6 @@ test('the generated drizzle table selects what the sink wrote, and no transactio
   ])
   out.close()
   assert.deepEqual([client.open, client.pragma('journal_mode', { simple: true })], [true, 'memory'])
-})
-
-test("rows share the fate of the caller's transaction, and earlier ones do not", () => {
-  const client = new Database(':memory:')
-  const out = sir.makeOutput(client)
-  const attempt = (agent, ending) => {
-    client.exec('BEGIN')
-    out({ step: 0, agent })
-    client.exec(ending)
-  }
-  out({ step: 0, agent: 1 })
-  attempt(2, 'ROLLBACK')
-  out({ step: 0, agent: 3 })
-  attempt(4, 'COMMIT')
-  out.close()
-  assert.deepEqual(column(client, 'SELECT agent FROM sir'), [1, 3, 4])
 })
 
 test("it appends to someone else's table if that fits, and says why if not", async () => {

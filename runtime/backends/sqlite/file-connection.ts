@@ -64,13 +64,6 @@ class FileConnection extends SqliteConnection {
     }
   }
 
-  override insert(...rows: Parameters<SqliteConnection['insert']>): number {
-    this.needsCheckpoint = true
-    const count = super.insert(...rows)
-    this.syncer.noteSize(Number(this.pragma('page_count')) * Number(this.pragma('page_size')))
-    return count
-  }
-
   tick(): void {
     if (!this.needsCheckpoint || performance.now() - this.lastCheckpointAt < CHECKPOINT_MS) return
     this.lastCheckpointAt = performance.now()
@@ -108,7 +101,10 @@ class FileConnection extends SqliteConnection {
     return !existsSync(`${this.path}-wal`) && this.isAtPath()
   }
 
+  /** This runs at the start of each insert's transaction, where a failure can still undo it. */
   protected override inserterFor(insertion: Insertion): Inserter {
+    this.needsCheckpoint = true
+    this.syncer.noteSize(Number(this.pragma('page_count')) * Number(this.pragma('page_size')))
     // Another connection may have added a trigger or an index.
     const version = this.pragma('schema_version')
     if (version !== this.schemaVersion) this.forgetTable()
