@@ -35,6 +35,8 @@ export class Board {
   private panels = new Map<string | undefined, Panel>()
   /** The tables that were passed over, and why. Each reason was printed once. */
   private readonly notes = new Set<string>()
+  /** What was said to be waited for. */
+  private readonly waits = new Set<string>()
 
   constructor(private readonly request: Request) {
     const { source, address } = open(request.target, request.reading)
@@ -57,7 +59,10 @@ export class Board {
 
   /** How many notes have been printed on standard error. */
   get noteCount(): number {
-    return [...this.panels.values()].reduce((sum, panel) => sum + panel.noteCount, this.notes.size)
+    return [...this.panels.values()].reduce(
+      (sum, panel) => sum + panel.noteCount,
+      this.notes.size + this.waits.size,
+    )
   }
 
   /**
@@ -69,7 +74,7 @@ export class Board {
       await this.updatePanels()
     } catch (error) {
       if (!waitsForColumns || codeOf(error) !== 'UNKNOWN_COLUMN') throw error
-      printOnce(this.notes, `Waiting. ${(error as Error).message}`)
+      printOnce(this.waits, `Waiting. ${(error as Error).message}`)
     }
   }
 
