@@ -23,10 +23,12 @@ const NUMERIC = INTEGER | FRACTION | MAYBE_GROUPED | COMMA | MAYBE_COMMA | BIG_O
 
 /** A leading zero or plus sign marks an identifier, such as `007` or a telephone number. */
 const PLAIN_NUMBER = /^-?(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/
+/** What C's `%+e` and Fortran's D format print, which no identifier looks like. */
+const PRINTED_NUMBER = /^(?:\+\d\.\d+[eE]|[+-]?\d?\.\d+[dD])[+-]\d+$|^\+(?:0|[1-9]\d*)\.\d{1,6}$/
 /** Only a moment with an offset is certain, and a Date holds no more than milliseconds. */
 const MOMENT =
   /^(?:\d{4}|[+-]\d{6})-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3}0*)?)?(?:Z|[+-]\d\d(?::?\d\d)?)$/
-const MISSING = /^(?:NA|N\/A|n\/a|#N\/A|NULL|null|\\N)$/
+export const MISSING = /^(?:NA|N\/A|n\/a|#N\/A|NULL|null|\\N)$/
 
 export function isMoment(text: string): boolean {
   return MOMENT.test(text) && textCell({ name: '', kind: 'date' }, text) !== undefined
@@ -43,6 +45,7 @@ function classify(text: string): number {
     return fits ? BIG : TEXT
   }
   if (/^(?:true|false)$/i.test(text)) return BOOLEAN
+  if (PRINTED_NUMBER.test(text)) return FRACTION
   if (text.length < 10 && nonFinite(text) !== undefined) return FRACTION
   if (/^-?(?:0|[1-9]\d*),\d+(?:e[+-]?\d+)?$/i.test(text))
     return /^-?[1-9]\d{0,2},\d{3}$/.test(text) ? MAYBE_COMMA : COMMA
@@ -69,12 +72,23 @@ export class CsvGuess {
   /** Cleared by the first field that the hinted kind cannot hold. */
   private hint: Kind | undefined
 
-  constructor(hint: Kind | undefined) {
+  private hasQuotedGap = false
+
+  /** With `quotesGaps`, `""` among numbers is a missing value, and does not make them text. */
+  constructor(
+    hint: Kind | undefined,
+    private readonly quotesGaps = false,
+  ) {
     this.hint = hint
   }
 
   see(text: string, isText: boolean): void {
     if (!isText && (text === '' || MISSING.test(text))) return
+    if (text === '' && this.quotesGaps) {
+      this.hasQuotedGap = true
+      return
+    }
+    if (isText && (this.hint === 'number' || this.hint === 'integer')) this.hint = undefined
     if (this.hint && textCell({ name: '', kind: this.hint }, text) === undefined)
       this.hint = undefined
     if (!(this.seen & TEXT)) this.seen |= isText ? TEXT : classify(text)
@@ -86,6 +100,11 @@ export class CsvGuess {
 
   hasDecimalPoint(): boolean {
     return (this.seen & FRACTION) !== 0
+  }
+
+  /** Whether its numbers would read otherwise once the file shows a decimal mark. */
+  isUnclear(mark: DecimalMark): boolean {
+    return this.kind(mark) !== this.kind('point') || this.kind(mark) !== this.kind('comma')
   }
 
   habits(mark: DecimalMark): FieldHabits {
@@ -100,7 +119,7 @@ export class CsvGuess {
   kind(mark: DecimalMark): Kind {
     const { seen, hint } = this
     if (hint) return hint
-    if (seen === 0) return 'unknown'
+    if (seen === 0) return this.hasQuotedGap ? 'string' : 'unknown'
     if (seen === INTEGER) return 'integer'
     if (seen === BOOLEAN) return 'boolean'
     if (seen === DATE) return 'date'
@@ -123,5 +142,7 @@ export function csvCell(
   if (text === '' && !isWord) return null
   const isNumber = column.kind === 'number' || column.kind === 'integer'
   if (mayGroup && isNumber && text.includes('.')) return undefined
-  return textCell(column, decimalComma && isNumber ? text.replace(',', '.') : text)
+  const cell = textCell(column, decimalComma && isNumber ? text.replace(',', '.') : text)
+  const isFortran = cell === undefined && column.kind === 'number' && PRINTED_NUMBER.test(text)
+  return isFortran ? Number(text.replace(/d/i, 'e')) : cell
 }

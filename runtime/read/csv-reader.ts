@@ -1,76 +1,132 @@
-import { type Column, checkColumnName } from '../core/column.js'
+import { type Column, checkColumnName, type Kind } from '../core/column.js'
 import { quoted, shown } from '../core/error.js'
 import { EMPTY_ROW, unescapeFormula } from '../text/csv-field.js'
+import { compare, isHeaderLike, isRemark, startsWithHash } from './csv-body.js'
 import { CsvGuess, csvCell, type DecimalMark } from './csv-guess.js'
-import { badFile, type CsvLayout, csvLayout } from './csv-layout.js'
-import { type CsvRow, isBlank, parseRows } from './csv-rows.js'
-import { type Notes, readNotes } from './notes.js'
-import { arrange, type ReadRequest } from './source.js'
-import type { LineFormat, LineReader, Reading } from './text-source.js'
+import { badFile, type CsvLayout, separatorName } from './csv-layout.js'
+import { type CsvRow, fits, isBlank, parseRow } from './csv-rows.js'
+import { beyond, MOST_COLUMNS } from './limits.js'
+import type { Notes } from './notes.js'
+import { arrange, type Selection } from './source.js'
+import type { LineReader, Reading } from './text-source.js'
 
-export function csvFormat(
-  path: string,
-  usualSeparator: string,
-  { columns, options }: ReadRequest,
-): LineFormat<CsvRow> {
-  return (head, decode) => {
-    const notes = readNotes(path)
-    const escapeFormulas = options.escapeFormulas ?? notes.escapeFormulas ?? true
-    const hints = {
-      path,
-      separator: options.separator ?? notes.separator,
-      usualSeparator,
-      escapeFormulas,
-    }
-    const layout = csvLayout(head, decode, hints)
-    return layout && new CsvReader(layout, columns, notes, escapeFormulas)
+/** Undefined stands for a line that is not a row. */
+type Row = CsvRow | undefined
+
+const REMARK = 'a comment or a ruler'
+const REPEAT = 'a repeat of a line above the first row'
+
+/** Gives a test for the lines below a file's header that are not rows, which says what each is. */
+export function asideTest(layout: CsvLayout): (row: CsvRow, text: string) => string | undefined {
+  const { above, heading, typed, isPlain, width } = layout
+  // Files that were joined end to end repeat their headers. Among words, only odd quoting shows that.
+  const tellsRepeats = typed.length > 0 || (!isPlain && width > 1 && layout.quotesNames)
+  const repeats = new Set(
+    [
+      ...above.filter((line) => !fits(line, width) || compare(line, layout).values === 0),
+      ...heading,
+    ]
+      .filter((line) => tellsRepeats || !fits(line, width))
+      .map(({ text }) => text.trim()),
+  )
+  const longest = [...repeats].reduce((most, { length }) => Math.max(most, length), -1)
+  return (row, text) => {
+    if (
+      isRemark(row, text, layout) ||
+      (layout.isSpaced && row.fields[0] === '#' && !row.quoted?.[0])
+    )
+      return REMARK
+    const bare = text.trim()
+    return bare.length <= longest && repeats.has(bare) ? REPEAT : undefined
   }
 }
 
-export class CsvReader implements LineReader<CsvRow> {
+export class CsvReader implements LineReader<Row> {
   readonly start: { offset: number; line: number }
   readonly separator: string
+  /** Each field's column. One with no name in the header is `column_1` and so on. */
+  readonly names: readonly string[]
+  /** For each kind of line that is not a row, the first such line and how many there are. */
+  readonly skipped = new Map<string, { where: string; count: number }>()
   private readonly guesses: CsvGuess[]
+  /** The fields whose cells are wanted, or whose values tell how to read others. */
+  private readonly studied: readonly number[]
+  private readonly asideIn: ReturnType<typeof asideTest>
+  /** R quotes the names of rows, also where they are numbers. */
+  private readonly quotesRowNames: boolean
+  private rowCount = 0
+  /** The first row's number, while an unnamed first column counts the rows. */
+  private firstNumber: number | 'open' | undefined
+  /** A row with words in all the typed columns, and whether another came straight after it. */
+  private wordy: { where: string; isAlone: boolean } | undefined
 
   constructor(
     private readonly layout: CsvLayout,
     private readonly expected: readonly Column[],
     private readonly notes: Notes,
     private readonly escapeFormulas: boolean,
+    private readonly selection?: Selection,
   ) {
+    const { names, heading, isPlain, separator } = layout
     this.start = { offset: layout.dataStart, line: layout.headerLines }
-    this.separator = layout.separator
-    for (const name of layout.names) checkColumnName(name)
-    this.guesses = layout.names.map((name) => new CsvGuess(notes.kinds[name]))
+    this.separator = separator
+    this.asideIn = asideTest(layout)
+    const isOwn = '' in notes.kinds || (isPlain && expected.some(({ name }) => name === ''))
+    const taken = new Set(names)
+    this.names = names.map((name, field) => {
+      checkColumnName(name)
+      if (name !== '' || isOwn) return name
+      let made = `column_${field + 1}`
+      while (taken.has(made)) made += '_'
+      return made
+    })
+    if (names[0] === '' && !isOwn && heading.length > 0) this.firstNumber = 'open'
+    this.quotesRowNames = this.firstNumber === 'open' && layout.quotesNames
+    // pandas writes a gap as "" where it is all of a line, or where it quotes all text.
+    const quotesGaps = layout.quotesNames || (names.length === 1 && !notes.header)
+    this.guesses = this.names.map((name) => new CsvGuess(notes.kinds[name], quotesGaps))
+    const hasPoints = separator === ',' && !layout.quotesAll
+    this.studied = names.flatMap((name, field) =>
+      !hasPoints || name === '' || (selection?.needs({ name, kind: 'unknown' }) ?? true)
+        ? field
+        : [],
+    )
   }
 
-  study(lines: readonly string[], where: (index: number) => string): CsvRow[] {
-    const { guesses, layout } = this
-    const rows = parseRows(lines, this.separator)
-    for (const [index, row] of rows.entries()) {
+  rewind(): void {
+    this.rowCount = 0
+    this.skipped.clear()
+    this.wordy = undefined
+  }
+
+  study(lines: readonly string[], where: (index: number) => string): Row[] {
+    const { guesses, layout, studied } = this
+    return lines.map((text, index) => {
+      const row = parseRow(text, layout)
+      if (isBlank(row) && !row.isMalformed) return undefined
+      const aside = this.asideIn(row, text)
+      if (aside) {
+        const seen = this.skipped.get(aside) ?? { where: where(index), count: 0 }
+        this.skipped.set(aside, { ...seen, count: seen.count + 1 })
+        return undefined
+      }
+      if (!fits(row, layout.width)) throw this.misfit(row, where(index))
+      this.watchForHeader(row, text, where, index)
       const { fields, quoted: marks } = row
-      if (row.isMalformed) throw badFile(`${where(index)} has a quote that is out of place.`)
-      if (isBlank(row)) continue
-      if (
-        fields.length < guesses.length ||
-        fields.some((field, i) => i >= guesses.length && field !== '')
-      ) {
-        throw badFile(
-          `${where(index)} has ${fields.length} field${fields.length === 1 ? '' : 's'}, but the header has ${guesses.length}, with ${quoted(this.separator)} as the separator.`,
-        )
-      }
-      for (let i = 0; i < guesses.length; i++) {
-        const isText = marks !== undefined && marks[i] === true
+      if (marks && this.quotesRowNames) marks[0] = false
+      if (this.firstNumber !== undefined) this.count(fields[0] as string)
+      for (const i of studied) {
         if (this.escapeFormulas) fields[i] = unescapeFormula(fields[i] as string)
-        guesses[i]?.see(fields[i] as string, isText && !layout.quotesAll)
+        guesses[i]?.see(fields[i] as string, marks?.[i] === true && !layout.quotesAll)
       }
-    }
-    return rows
+      return row
+    })
   }
 
   isWhole(line: string): boolean {
-    const [row] = parseRows([line], this.separator) as [CsvRow]
-    return !row.isMalformed && (isBlank(row) || row.fields.length >= this.guesses.length)
+    const row = parseRow(line, this.layout)
+    if (this.asideIn(row, line)) return true
+    return !row.isMalformed && (isBlank(row) || row.fields.length >= this.layout.width)
   }
 
   decimalMark(): DecimalMark {
@@ -81,12 +137,37 @@ export class CsvReader implements LineReader<CsvRow> {
     return isOpen && !guesses.some((guess) => guess.hasDecimalPoint()) ? 'unknown' : 'point'
   }
 
-  reading(): Reading<CsvRow> {
-    const { guesses, layout } = this
+  /** Whether a number such as `1.400` waits for the file to show its decimal mark. */
+  hasUnclearNumbers(): boolean {
     const mark = this.decimalMark()
-    const stored = this.storedColumns(mark)
-    const plan = arrange(stored, this.expected).map(({ column, from }) => {
-      const field = stored[from]?.field ?? -1
+    return mark === 'unknown' && this.guesses.some((guess) => guess.isUnclear(mark))
+  }
+
+  /** Each field's kind, by the lines so far. */
+  kinds(mark = this.decimalMark()): Kind[] {
+    return this.guesses.map((guess) => guess.kind(mark))
+  }
+
+  /** If the first column only counts the rows, as in R and pandas, the number of the next row. */
+  nextRowNumber(): number | undefined {
+    const { firstNumber, layout } = this
+    if (firstNumber !== 'open')
+      return firstNumber === undefined ? undefined : firstNumber + this.rowCount
+    return this.rowCount > 0 || layout.isPlain ? undefined : Number(layout.quotesNames)
+  }
+
+  reading(): Reading<Row> {
+    const { guesses, layout, names, expected, selection } = this
+    const mark = this.decimalMark()
+    const stored = this.kinds(mark).flatMap((kind, field) => {
+      const name = names[field] as string
+      const isUnnamed = name !== layout.names[field] && layout.heading.length > 0
+      const isEmpty = kind === 'unknown' || (field === 0 && this.firstNumber !== undefined)
+      const isDropped = isUnnamed && isEmpty && !expected.some((column) => column.name === name)
+      return isDropped ? [] : { name, kind, field }
+    })
+    const plan = arrange(stored, expected).map(({ column, from }) => {
+      const field = (selection?.needs(column) ?? true) ? (stored[from]?.field ?? -1) : -1
       return { column, field, habits: (guesses[field] ?? new CsvGuess(undefined)).habits(mark) }
     })
     return {
@@ -95,15 +176,18 @@ export class CsvReader implements LineReader<CsvRow> {
         .map(({ column, field, habits }) => [field, column.kind, habits.keepsNA, habits.mayGroup])
         .join(),
       convert(row, cells, where) {
-        if (isBlank(row)) return false
+        if (!row) return false
         const { fields, quoted: marks } = row
         const isEmpty =
           fields[0] === EMPTY_ROW && !marks && fields.every((field, i) => i === 0 || field === '')
         for (let c = 0; c < plan.length; c++) {
           const { column, field, habits } = plan[c] as (typeof plan)[number]
-          const text = fields[field] ?? ''
-          const isText = marks?.[field] === true && !layout.quotesAll
-          const cell = isEmpty ? null : csvCell(column, text, isText, habits)
+          if (isEmpty || field < 0) {
+            cells[c] = null
+            continue
+          }
+          const text = fields[field] as string
+          const cell = csvCell(column, text, marks?.[field] === true && !layout.quotesAll, habits)
           if (cell === undefined) throw wrongKind(where(), column, text)
           cells[c] = cell
         }
@@ -112,22 +196,75 @@ export class CsvReader implements LineReader<CsvRow> {
     }
   }
 
-  /** Unnamed columns are dropped if they are empty or are R's or pandas' row numbers. */
-  private storedColumns(mark: DecimalMark): (Column & { field: number })[] {
-    const { names } = this.layout
-    const isOwn = '' in this.notes.kinds || this.expected.some(({ name }) => name === '')
-    return names.flatMap((name, field) => {
-      const kind = (this.guesses[field] as CsvGuess).kind(mark)
-      if (name !== '' || isOwn) return { name, kind, field }
-      const isIndex =
-        field === 0 &&
-        (kind === 'integer' ||
-          this.layout.sample.every(({ fields }) => /^\d+$/.test(fields[0] ?? '')))
-      if (kind === 'unknown' || isIndex) return []
-      let made = `column_${field + 1}`
-      while (names.includes(made)) made += '_'
-      return { name: made, kind, field }
-    })
+  remarks(): string[] {
+    const { above, heading, names, width } = this.layout
+    const [header, second] = heading
+    const remarks = [...this.skipped].map(
+      ([kind, { where, count }]) =>
+        `${where} is ${kind}, and was skipped${count > 1 ? `, with ${count - 1} more` : ''}.`,
+    )
+    const titles = above.filter((line) => !startsWithHash(line)).length
+    if (titles > 0 && header)
+      remarks.unshift(`The header is line ${header.number}. What stands above it was skipped.`)
+    if (second) {
+      const isJoined = names.some((name, i) => name === `${header?.fields[i]}_${second.fields[i]}`)
+      remarks.push(
+        isJoined
+          ? `The names on lines ${header?.number} and ${second.number} were joined.`
+          : `Line ${second.number} holds units, and was skipped.`,
+      )
+    }
+    if (typeof this.firstNumber === 'number' && width > 1)
+      remarks.push('The first column has no name and only counts the rows, so it was left out.')
+    if (this.wordy)
+      remarks.push(`${this.wordy.where} has words where others have values. It was read as a row.`)
+    return remarks
+  }
+
+  /** A row with no number, as version 0.1 appended them, does not break the count. */
+  private count(field: string): void {
+    const first = Number(field) - this.rowCount++
+    if (field === '') return
+    const isFirst = this.firstNumber === 'open' && (first === 0 || first === 1)
+    const isCounting = (isFirst || first === this.firstNumber) && /^\d+(?:e\+\d+)?$/.test(field)
+    this.firstNumber = isCounting ? first : undefined
+  }
+
+  /** Refuses the header of a second table, which would turn every column into text. */
+  private watchForHeader(
+    row: CsvRow,
+    text: string,
+    where: (index: number) => string,
+    index: number,
+  ): void {
+    const { layout, wordy } = this
+    if (wordy?.isAlone === false || layout.typed.length === 0) return
+    const first = row.fields[layout.typed[0] as number] as string
+    const { values, words } =
+      /^[\d-]/.test(first) && !wordy ? { values: 1, words: 0 } : compare(row, layout)
+    const isWordy = words > 0 && values === 0
+    if (!isWordy && !wordy) return
+    const mayBeHeader = words > 1 && isHeaderLike(row, layout) && !layout.isSettled
+    // One sink may have written words after another's numbers. Then more words follow, or nothing.
+    const isAlone = !wordy && mayBeHeader
+    const found = wordy?.where ?? `${where(index)} (${shown(text)})`
+    if (wordy ? !isWordy : isAlone && !layout.isPlain) {
+      throw badFile(
+        `${found} has words where the rows have values, as a header does. Put "# " before it, or give headerLine (--header-line) to read it as a row.`,
+      )
+    }
+    this.wordy = { where: found, isAlone }
+  }
+
+  private misfit({ fields, isMalformed }: CsvRow, where: string): Error {
+    const { length } = fields
+    if (isMalformed) return badFile(`${where} has a quote that is out of place.`)
+    if (length > MOST_COLUMNS) return badFile(`${where} has ${beyond(MOST_COLUMNS, 'fields')}.`)
+    const { width, heading } = this.layout
+    const others = heading.length > 0 ? 'the header has' : 'other rows have'
+    return badFile(
+      `${where} has ${length} field${length === 1 ? '' : 's'}, but ${others} ${width}, with ${separatorName(this.layout)} as the separator.`,
+    )
   }
 }
 

@@ -5,8 +5,9 @@ import { isRecord } from '../core/options.js'
 import { NON_FINITE_WORDS } from '../text/encoders.js'
 import { badFile } from './csv-layout.js'
 import { wrongKind } from './csv-reader.js'
+import { beyond, MOST_COLUMNS, MOST_DEPTH, MOST_SCATTERED_COLUMNS } from './limits.js'
 import type { Notes } from './notes.js'
-import { arrange } from './source.js'
+import { arrange, type Selection } from './source.js'
 import { isJson, textCell } from './text-cell.js'
 import type { LineReader, Reading } from './text-source.js'
 
@@ -34,6 +35,24 @@ function parseLine(line: string): unknown {
       row[key] = exact[Number(value.slice(1))]
   }
   return row
+}
+
+/** The limit that a line is beyond, if any. This is asked before parsing, which could fail in worse ways. */
+function excessIn(line: string): string | undefined {
+  // It takes a character to go one level deeper, and one more to come back.
+  if (line.length <= 2 * MOST_DEPTH) return undefined
+  let [depth, columns, isInString] = [0, 1, false]
+  for (let at = 0; at < line.length; at++) {
+    const character = line[at]
+    if (character === '"') isInString = !isInString
+    else if (isInString) at += character === '\\' ? 1 : 0
+    else if (character === ']' || character === '}') depth--
+    else if ((character === '[' || character === '{') && ++depth > MOST_DEPTH)
+      return beyond(MOST_DEPTH, 'levels of nesting')
+    else if (character === ',' && depth === 1 && line[0] === '{' && ++columns > MOST_COLUMNS)
+      return beyond(MOST_COLUMNS, 'columns')
+  }
+  return undefined
 }
 
 const INTEGER = 1
@@ -95,27 +114,42 @@ function jsonText(value: unknown): string {
 export class JsonlReader implements LineReader<JsonRow> {
   readonly start = { offset: 0, line: 0 }
   private readonly guesses = new Map<string, { seen: number; hint: Column | undefined }>()
+  private widest = 0
+  private firstComment: string | undefined
 
   constructor(
     private readonly expected: readonly Column[],
     private readonly notes: Notes,
+    private readonly selection?: Selection,
   ) {}
 
   study(lines: readonly string[], where: (index: number) => string): JsonRow[] {
     return lines.map((line, index) => {
       // Files that were joined end to end keep their byte-order marks, which trim removes.
       const text = line.trim()
-      if (text === '' || text.startsWith('#') || text.startsWith('//')) return undefined
+      if (text === '') return undefined
+      if (text.startsWith('#') || text.startsWith('//')) {
+        this.firstComment ??= where(index)
+        return undefined
+      }
       const row = this.parse(text, () => where(index))
+      let width = 0
       for (const name in row) {
+        width++
         const guess = this.guesses.get(name) ?? this.addColumn(name)
         const value = row[name]
         if (value === null) continue
         guess.seen |= classify(value)
         if (guess.hint && jsonCell(guess.hint, value) === undefined) guess.hint = undefined
       }
+      if (width > this.widest) this.widest = width
+      if (this.guesses.size > MOST_SCATTERED_COLUMNS) this.checkColumnCount(() => where(index))
       return row
     })
+  }
+
+  remarks(): string[] {
+    return this.firstComment ? [`${this.firstComment} is a comment. Comments were skipped.`] : []
   }
 
   isWhole(line: string): boolean {
@@ -127,6 +161,7 @@ export class JsonlReader implements LineReader<JsonRow> {
       ([name, { seen, hint }]) => hint ?? { name, kind: kindFor(seen) },
     )
     const columns = arrange(stored, this.expected).map(({ column }) => column)
+    const isNeeded = columns.map((column) => this.selection?.needs(column) ?? true)
     return {
       columns,
       key: JSON.stringify(columns.map(({ name, kind }) => [name, kind])),
@@ -134,7 +169,7 @@ export class JsonlReader implements LineReader<JsonRow> {
         if (!row) return false
         for (let c = 0; c < columns.length; c++) {
           const column = columns[c] as Column
-          cells[c] = jsonCell(column, row[column.name])
+          cells[c] = isNeeded[c] ? jsonCell(column, row[column.name]) : null
           if (cells[c] === undefined) throw wrongKind(where(), column, row[column.name])
         }
         return true
@@ -143,6 +178,8 @@ export class JsonlReader implements LineReader<JsonRow> {
   }
 
   private parse(text: string, where: () => string): Record<string, unknown> {
+    const excess = excessIn(text)
+    if (excess) throw badFile(`${where()} has ${excess}.`)
     let row: unknown
     try {
       row = parseLine(text)
@@ -154,6 +191,17 @@ export class JsonlReader implements LineReader<JsonRow> {
     }
     if (isRecord(row)) return row
     throw badFile(`${where()} holds ${shown(row)}. JSONL has one object a line.`)
+  }
+
+  /** Every row gets a cell for every column, so keys that are really data would take forever. */
+  private checkColumnCount(where: () => string): void {
+    const { size } = this.guesses
+    if (size > MOST_COLUMNS)
+      throw badFile(`${where()} brings the file to ${beyond(MOST_COLUMNS, 'columns')}.`)
+    if (size > 10 * this.widest)
+      throw badFile(
+        `${where()} brings the file to ${beyond(MOST_SCATTERED_COLUMNS, 'columns that few rows share')}.`,
+      )
   }
 
   private addColumn(name: string): { seen: number; hint: Column | undefined } {

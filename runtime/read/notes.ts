@@ -3,6 +3,7 @@ import type { Kind } from '../core/column.js'
 import { OutputterError, quoted } from '../core/error.js'
 import { beside, replaceFile } from '../system/beside.js'
 import { unless } from '../system/io.js'
+import type { Dialect } from './csv-rows.js'
 
 /**
  * What a text file cannot say of itself, such as that a column of digits holds bigints. Notes are
@@ -12,6 +13,16 @@ export interface Notes {
   readonly kinds: Readonly<Record<string, Kind>>
   readonly separator?: string
   readonly escapeFormulas?: false
+  readonly header?: HeaderNote
+}
+
+/** Where a CSV file's header is. It holds only as long as that line has this text. */
+export interface HeaderNote extends Dialect {
+  readonly line: number
+  readonly text: string
+  readonly width: number
+  /** The columns that still hold nothing but values, and so tell rows from other lines. */
+  readonly typed: readonly number[]
 }
 
 const VERSION = 1

@@ -1,9 +1,12 @@
+import { OutputterError } from '../core/error.js'
 import { readAt } from '../system/io.js'
+import { beyond, MOST_RECORD_BYTES } from './limits.js'
 
 const LF = 10
 const CR = 13
 const SPACE = 32
 const QUOTE = 34
+const HASH = 35
 const CHUNK_BYTES = 256 * 1024
 
 /** Some whole records. Record `i` starts at `next[i - 1]`, or 0, and its line end at `ends[i]`. */
@@ -33,7 +36,7 @@ export function* recordsOf(chunks: Iterable<Buffer>, separator?: string): Genera
     held.push(chunk)
     heldBytes += chunk.length
     // A very long record is scanned again only each time it doubles.
-    if (heldBytes < 2 * triedBytes) continue
+    if (heldBytes < Math.min(2 * triedBytes, MOST_RECORD_BYTES)) continue
     const bytes = held.length === 1 ? chunk : Buffer.concat(held)
     const { ends, next } = scan(bytes, fieldStart, false)
     const used = next.at(-1) ?? 0
@@ -41,6 +44,11 @@ export function* recordsOf(chunks: Iterable<Buffer>, separator?: string): Genera
     held = [bytes.subarray(used)]
     heldBytes = bytes.length - used
     triedBytes = heldBytes
+    if (heldBytes < MOST_RECORD_BYTES) continue
+    throw new OutputterError(
+      'BAD_FILE',
+      `The file has a line of ${beyond(MOST_RECORD_BYTES / 2 ** 20, 'MiB')}. A quote that is never closed has this effect too.`,
+    )
   }
   const bytes = Buffer.concat(held)
   const { ends, next, inQuotes } = scan(bytes, fieldStart, true)
@@ -73,6 +81,9 @@ function scan(
       if (byte === CR && bytes[at + 1] === LF) at++
       next.push(at + 1)
     } else if (byte === QUOTE && fieldStart !== undefined && opensField(bytes, at, fieldStart)) {
+      // A comment ends with its line, whatever quotes it has.
+      const start = next.at(-1) ?? 0
+      if (bytes[start] === HASH && bytes[start + 1] === SPACE && fieldStart !== HASH) continue
       do at = bytes.indexOf(QUOTE, at + 1) + 1
       while (at > 0 && bytes[at] === QUOTE)
       if (at-- === 0) return { ends, next, inQuotes: true }
@@ -92,6 +103,16 @@ function opensField(bytes: Buffer, quote: number, fieldStart: number): boolean {
 /** Each record as text, without its line end. */
 export function linesOf({ bytes, ends, next }: Records, decode: Decode): string[] {
   return ends.map((end, i) => decode(bytes, next[i - 1] ?? 0, end))
+}
+
+/** The line breaks inside the quoted fields of the first `count` records. */
+export function lineBreaksIn(lines: readonly string[], count = lines.length): number {
+  let breaks = 0
+  for (let i = 0; i < count; i++) {
+    const line = lines[i] as string
+    for (let at = line.indexOf('\n'); at >= 0; at = line.indexOf('\n', at + 1)) breaks++
+  }
+  return breaks
 }
 
 export type Decode = (bytes: Buffer, start: number, end: number) => string

@@ -14,7 +14,7 @@ import {
   mixedEncodings,
   windows1252,
 } from './encoding.js'
-import { type Decode, linesOf, recordsOf, utf8 } from './records.js'
+import { type Decode, lineBreaksIn, linesOf, recordsOf, utf8 } from './records.js'
 import type { Consumer, Source } from './source.js'
 
 /** Reads one text format, and learns the columns' kinds as it goes. */
@@ -29,13 +29,17 @@ export interface LineReader<Row> {
   isWhole(line: string): boolean
   /** The reading that fits every line studied so far. */
   reading(): Reading<Row>
+  /** Comes before the rows are studied a second time. */
+  rewind?(): void
+  /** A sentence for each kind of thing that was passed over. */
+  remarks?(): string[]
 }
 
 export interface Reading<Row> {
   readonly columns: readonly Column[]
   /** Equal for two readings that give the same cells. */
   readonly key: string
-  /** Fills `cells`, or returns false for a blank row. */
+  /** Fills `cells`, or returns false for a line that is not a row. */
   convert(row: Row, cells: Cell[], where: () => string): boolean
 }
 
@@ -116,7 +120,7 @@ export class TextSource<Row> implements Source {
         if (records.rest && this.isTorn(reader, records.bytes.toString(), size, next)) break
         const lines = linesOf(records, this.decoder(records.bytes))
         const where = (index: number): string =>
-          `Line ${line + index + 1 + breaksIn(lines, index)} of ${quoted(this.path)}`
+          `Line ${line + index + 1 + lineBreaksIn(lines, index)} of ${quoted(this.path)}`
         const rows = reader.study(lines, where)
         const reading = reader.reading()
         if (key === undefined) consumer.begin(reading.columns)
@@ -126,7 +130,7 @@ export class TextSource<Row> implements Source {
           if (reading.convert(rows[i] as Row, cells, () => where(i))) consumer.add(cells)
         }
         offset += records.bytes.length
-        line += lines.length + breaksIn(lines, lines.length)
+        line += lines.length + lineBreaksIn(lines)
         consumer.progress?.(Math.min((offset * (isUtf16 ? 2 : 1)) / size, 1))
         await setImmediate()
       }
@@ -135,7 +139,11 @@ export class TextSource<Row> implements Source {
     }
 
     let result = await pass(grown?.position ?? reader.start, grown?.key)
-    while (result.key === undefined) result = await pass(reader.start, undefined)
+    while (result.key === undefined) {
+      reader.rewind?.()
+      result = await pass(reader.start, undefined)
+    }
+    for (const remark of reader.remarks?.() ?? []) consumer.note?.(remark)
     this.last = { inode, reader, key: result.key, position: result.position }
   }
 
@@ -154,14 +162,6 @@ export class TextSource<Row> implements Source {
     warn(`${where} is cut short, and was left out.`)
     return true
   }
-}
-
-/** The line breaks inside the quoted fields of the first `count` records. */
-function breaksIn(lines: readonly string[], count: number): number {
-  let breaks = 0
-  for (let i = 0; i < count; i++)
-    if (lines[i]?.includes('\n')) breaks += (lines[i] as string).split('\n').length - 1
-  return breaks
 }
 
 function* skipped(chunks: Iterable<Buffer>, count: number): Generator<Buffer> {

@@ -45,14 +45,21 @@ export function unescapeFormula(text: string): string {
   return text.startsWith("'") && FORMULA.test(text) ? text.slice(1) : text
 }
 
-function guarded(text: string, style: CsvStyle, needsQuotes: RegExp): string {
+export function textNeedsQuotes(text: string, separator: string): boolean {
+  return NEEDS_QUOTES.test(text) || text.includes(separator)
+}
+
+export function headingNeedsQuotes(name: string, separator: string): boolean {
+  return HEADING_NEEDS_QUOTES.test(name) || name.includes(separator)
+}
+
+function guarded(text: string, style: CsvStyle, needsQuotes: typeof textNeedsQuotes): string {
   const safe = style.escapeFormulas && FORMULA.test(text) ? `'${text}` : text
-  const quote = needsQuotes.test(safe) || safe.includes(style.separator)
-  return quote ? `"${safe.replaceAll('"', '""')}"` : safe
+  return needsQuotes(safe, style.separator) ? `"${safe.replaceAll('"', '""')}"` : safe
 }
 
 export function csvHeader(names: readonly string[], style: CsvStyle): string {
-  return names.map((name) => guarded(name, style, HEADING_NEEDS_QUOTES)).join(style.separator)
+  return names.map((name) => guarded(name, style, headingNeedsQuotes)).join(style.separator)
 }
 
 /** One field. A null is empty, and an empty string is `""`. */
@@ -62,5 +69,5 @@ export function csvField(column: ColumnSpec, cell: Cell, style: CsvStyle): strin
   if (cell === Infinity || cell === -Infinity) return cell > 0 ? 'inf' : '-inf'
   const text = cellText(column, cell)
   const isText = column.kind === 'string' || column.kind === 'json' || column.kind === 'binary'
-  return isText ? guarded(text, style, NEEDS_QUOTES) : text
+  return isText ? guarded(text, style, textNeedsQuotes) : text
 }

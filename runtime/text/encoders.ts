@@ -3,7 +3,7 @@ import type { ColumnSpec } from '../core/column.js'
 import { printable } from '../core/error.js'
 import { cellText } from './cell-text.js'
 import { type CsvStyle, csvField, EMPTY_ROW } from './csv-field.js'
-import { bytesExcept, type Encoder, lineEncoder } from './line-encoder.js'
+import { bytesExcept, type Encoder, type LineSyntax, lineEncoder } from './line-encoder.js'
 
 const byteOf = (character: string): number => character.charCodeAt(0)
 
@@ -18,11 +18,15 @@ const LOWER_CASE_BIT = 32
 const KEYWORD_STARTS = Array.from('fint', byteOf)
 const LONGEST_KEYWORD = 'infinity'.length
 
-/** Writes the fields that `headings` names, in that order. One that no column has is left empty. */
+/**
+ * Writes the fields that `headings` names, in that order. One that no column has is left empty.
+ * `differences` are for a file in another tool's style.
+ */
 export function csvEncoder(
   columns: readonly ColumnSpec[],
   headings: readonly string[],
   style: CsvStyle,
+  differences?: Partial<LineSyntax>,
 ): Encoder {
   const positions = new Map(columns.map(({ name }, index) => [name, index]))
   return lineEncoder(columns, {
@@ -42,6 +46,7 @@ export function csvEncoder(
       if (!startsWithLetter || last <= SPACE || last > LAST_ASCII) return false
       return end - start > LONGEST_KEYWORD || !KEYWORD_STARTS.includes(letter)
     },
+    ...differences,
   })
 }
 

@@ -9,6 +9,7 @@ import type { Encoder } from './line-encoder.js'
 export type TextFormatName = Extract<Format, 'csv' | 'tsv' | 'jsonl' | 'text'>
 
 export interface TextFormat {
+  /** Those that apply to a stream too. */
   readonly options: readonly OptionName[]
   /** Between fields, unless an option or an existing file says otherwise. */
   readonly separator: string

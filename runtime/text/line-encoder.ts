@@ -12,11 +12,15 @@ export type Encoder = (batch: PackedBatch, from: number, to: number, writer: Byt
 export interface LineSyntax {
   /** The fields in order: the text before each, and its column in the batch, or -1 for none. */
   readonly fields: readonly { readonly before: string; readonly index: number }[]
+  /** Gives the text that comes before a line's fields. */
+  lineStart?(): string
   readonly lineEnd: string
   /** Starts a line in which every field is null. */
   readonly emptyRow: string
   /** Any cell as a field. The encoder's short cuts give the same bytes as this. */
   field(column: ColumnSpec, cell: Cell): string
+  /** Numbers go through `field` too, since it spells them in its own way. */
+  readonly spellsNumbers?: boolean
   /** Whether a string is put in quotes even when it is plain. */
   readonly quotesPlainText: boolean
   /** 1 for each byte that may stand in a plain string. */
@@ -56,7 +60,7 @@ function fieldsOf(columns: readonly ColumnSpec[], syntax: LineSyntax): Field[] {
       { length: kind === 'boolean' ? 2 : (members?.length ?? 0) },
       (_, choice) => new Phrase(before + syntax.field(column, choice)),
     )
-    const isNumber = kind === 'number' || kind === 'integer'
+    const isNumber = (kind === 'number' || kind === 'integer') && !syntax.spellsNumbers
     const way = choices.length > 0 ? CHOICE : isNumber ? NUMBER : kind === 'string' ? TEXT : OTHER
     const gap = new Phrase(before + syntax.field(column, null))
     return { index, column, way, before: new Phrase(before), gap, choices }
@@ -65,6 +69,7 @@ function fieldsOf(columns: readonly ColumnSpec[], syntax: LineSyntax): Field[] {
 
 export function lineEncoder(columns: readonly ColumnSpec[], syntax: LineSyntax): Encoder {
   const fields = fieldsOf(columns, syntax)
+  const { lineStart } = syntax
   const lineEnd = new Phrase(syntax.lineEnd)
   const emptyLine =
     syntax.emptyRow +
@@ -79,6 +84,7 @@ export function lineEncoder(columns: readonly ColumnSpec[], syntax: LineSyntax):
   return (batch, from, to, writer) => {
     const { numbers, tags, capacity } = batch
     for (let row = from; row < to; row++) {
+      if (lineStart) writer.text(lineStart())
       writer.reserve(lineBytes)
       const start = writer.length
       let { view, length: at } = writer

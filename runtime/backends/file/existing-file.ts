@@ -1,27 +1,43 @@
 import { isUtf8 } from 'node:buffer'
 import { appendFileSync, truncateSync } from 'node:fs'
-import { type OutputterError, quoted } from '../../core/error.js'
-import { badFile, type CsvHints, type CsvLayout, csvLayout } from '../../read/csv-layout.js'
+import { OutputterError, quoted } from '../../core/error.js'
+import {
+  badFile,
+  type CsvHints,
+  type CsvLayout,
+  csvLayout,
+  SAMPLE_LINES,
+  separatorName,
+} from '../../read/csv-layout.js'
 import { CsvReader } from '../../read/csv-reader.js'
 import { fileEncoding } from '../../read/encoding.js'
 import { JsonlReader } from '../../read/jsonl-reader.js'
-import type { Notes } from '../../read/notes.js'
-import { chunksOf, linesOf, type Records, recordsOf, utf8 } from '../../read/records.js'
+import {
+  chunksOf,
+  lineBreaksIn,
+  linesOf,
+  type Records,
+  recordsOf,
+  utf8,
+} from '../../read/records.js'
 import { unfinishedWrite } from '../../system/file-lock.js'
-import { readAt, warn, writeAll } from '../../system/io.js'
+import { readAt, unless, warn, writeAll } from '../../system/io.js'
+import { mayHoldGuard } from '../../text/csv-field.js'
 import type { TextFormatName } from '../../text/formats.js'
+import type { ExistingTable } from './fit.js'
 
 /** A file up to this size is checked to its end. Of a larger one that ends in a line end, the start. */
 const FULL_CHECK_BYTES = 4 * 2 ** 20
-const NO_NOTES: Notes = { kinds: {} }
 
 /** What appending to a file has to follow, and what it has to mend first. */
 export interface Existing {
   /** The length of the byte-order mark. Offsets in `layout` count from there. */
   readonly start: number
-  /** Undefined but for a CSV or TSV file that has a header. */
+  /** Both undefined but for a CSV or TSV file that has a table. */
   readonly layout: CsvLayout | undefined
+  readonly table: ExistingTable | undefined
   readonly lineEnd: string
+  readonly isTorn: boolean
   /** Cuts off a torn last line, or ends a whole one. */
   mend(): void
 }
@@ -33,7 +49,7 @@ export function inspect(
   format: TextFormatName,
   hints: CsvHints,
 ): Existing {
-  const { path } = hints
+  const { path, notes } = hints
   const refuse = (reason: string): OutputterError =>
     badFile(
       `Cannot append to ${quoted(path)}: ${reason}. Write to another file, or pass mode: 'overwrite'.`,
@@ -43,11 +59,16 @@ export function inspect(
 
   const isCsv = format === 'csv' || format === 'tsv'
   const layout = isCsv ? csvLayout(() => chunksOf(fd, start, size), utf8, hints) : undefined
-  const reader = layout
-    ? new CsvReader(layout, [], NO_NOTES, false)
-    : format === 'jsonl'
-      ? new JsonlReader([], NO_NOTES)
-      : undefined
+  const ownName = hints.expected.includes('') ? [{ name: '', kind: 'unknown' } as const] : []
+  const csv = layout && new CsvReader(layout, ownName, notes, hints.escapeFormulas)
+  const reader = csv ?? (format === 'jsonl' ? new JsonlReader([], { kinds: {} }) : undefined)
+  const isOwn =
+    !layout ||
+    (layout.isPlain &&
+      layout.heading.length === 1 &&
+      start === 0 &&
+      layout.lineEnd === '\n' &&
+      (layout.separator !== ';' || notes.separator === ';' || layout.rows.length === 0))
   const dataStart = start + (layout?.dataStart ?? 0)
   const isTerminated = size === start || /[\r\n]/.test(readAt(fd, size - 1, 1).toString())
   const tornAfter = unfinishedWrite(path, size)
@@ -56,24 +77,27 @@ export function inspect(
 
   let lineEnd = layout?.lineEnd
   let rest: Records | undefined
-  let isFirst = true
+  let [offset, line] = [0, layout?.headerLines ?? 0]
   for (const records of recordsOf(chunksOf(fd, dataStart, size), layout?.separator)) {
+    // Sinks that share a file look at it often, so of one in their own style only the start is parsed.
+    // The next row number is known only once every row is counted.
+    const studies =
+      offset === 0 || (!isOwn && (offset < FULL_CHECK_BYTES || csv?.nextRowNumber() !== undefined))
+    if (!studies && !readsAll) break
     if (records.rest) rest = records
     else if (!isUtf8(records.bytes)) throw refuse('it is not UTF-8')
-    else if (isFirst) {
-      isFirst = false
+    else if (studies) {
       lineEnd ??= utf8(records.bytes, records.ends[0] as number, records.next[0] as number)
-      const lines = linesOf({ ...records, ends: records.ends.slice(0, 100) }, utf8)
-      reader?.study(
-        lines,
-        (index) =>
-          `Cannot append to ${quoted(path)}: line ${(layout?.headerLines ?? 0) + index + 1}`,
+      const lines = linesOf(
+        { ...records, ends: records.ends.slice(0, isOwn ? SAMPLE_LINES : undefined) },
+        utf8,
       )
+      const numberOf = (index: number): number => line + index + 1 + lineBreaksIn(lines, index)
+      reader?.study(lines, (index) => `Line ${numberOf(index)} of ${quoted(path)}`)
+      line = numberOf(lines.length) - 1
     }
-    if (!readsAll) break
+    offset += records.bytes.length
   }
-  if (reader instanceof CsvReader && reader.decimalMark() === 'comma')
-    throw refuse('its numbers have decimal commas')
 
   const lastLine = rest?.bytes.toString() ?? ''
   const isTorn =
@@ -82,13 +106,15 @@ export function inspect(
     throw refuse('it has a quote that is never closed')
   if (rest && !isTorn) {
     if (!isUtf8(rest.bytes)) throw refuse('it is not UTF-8')
-    reader?.study([lastLine], () => `Cannot append to ${quoted(path)}: the last line`)
+    reader?.study([lastLine], () => `The last line of ${quoted(path)}`)
   }
   const ending = lineEnd ?? '\n'
   return {
     start,
     layout,
+    table: layout && csv && { path, layout, reader: csv, isOwn: isOwn && csv.skipped.size === 0 },
     lineEnd: ending,
+    isTorn,
     mend() {
       if (rest && isTorn) {
         // With no record of an interrupted write, the line may be somebody's data, so it is kept.
@@ -103,5 +129,55 @@ export function inspect(
       else if (ending === '\r\n' && readAt(fd, size - 1, 1)[0] === 13)
         writeAll(fd, Buffer.from('\n'))
     },
+  }
+}
+
+/**
+ * A sink adds lines of text to a `.txt` file, unless the file is a table: one that has some of the
+ * sink's columns, or one that no sink could have written as text.
+ */
+export function formatOfText(fd: number, size: number, hints: CsvHints): 'text' | 'tsv' {
+  if (hints.headerLine !== undefined) return 'tsv'
+  const { start } = fileEncoding(fd, hints.path)
+  const layout = unless(['BAD_FILE'], () => csvLayout(() => chunksOf(fd, start, size), utf8, hints))
+  const [header] = layout?.heading ?? []
+  if (!layout || !header) return 'text'
+  const isNamed = layout.names.some((name) => hints.expected.includes(name))
+  const isOtherStyle =
+    layout.separator !== (hints.separator ?? ' ') || /^["#]|\t| {2}/.test(header.text)
+  const hasValues = layout.typed.length > 0
+  return (isNamed && (hasValues || layout.width > 1)) ||
+    (isOtherStyle && hasValues && layout.width > 1)
+    ? 'tsv'
+    : 'text'
+}
+
+/** Refuses a `separator` or an `escapeFormulas` that is not the file's own. */
+export function checkOptions(
+  fd: number,
+  size: number,
+  { start, layout }: Existing,
+  hints: CsvHints,
+): void {
+  const { path, separator, escapeFormulas, notes } = hints
+  if (!layout) return
+  if (separator !== undefined && layout.width === 1) {
+    const open = { ...hints, separator: undefined, usual: { separator }, notes: { kinds: {} } }
+    const own = csvLayout(() => chunksOf(fd, start, size), utf8, open) ?? layout
+    if (own.width > 1) {
+      throw new OutputterError(
+        'TARGET_MISMATCH',
+        `${quoted(path)} is separated by ${separatorName(own)}, not ${quoted(separator)}. Leave out the separator option to follow the file.`,
+      )
+    }
+  }
+  // A reader takes the formula guard off every row or none.
+  if (escapeFormulas === (notes.escapeFormulas ?? true)) return
+  for (const { bytes } of recordsOf(chunksOf(fd, start, size), layout.separator)) {
+    if (!mayHoldGuard(bytes.toString(), layout.separator)) continue
+    throw new OutputterError(
+      'TARGET_MISMATCH',
+      `${quoted(path)} has text that would then read differently. Pass escapeFormulas: ${!escapeFormulas} as before, or write to another file.`,
+    )
   }
 }

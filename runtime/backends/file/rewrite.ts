@@ -3,12 +3,18 @@ import { isDeepStrictEqual } from 'node:util'
 import type { Resume } from '../../core/backend.js'
 import { type Cell, fromCell } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
-import { OutputterError, quoted } from '../../core/error.js'
+import { OutputterError, quoted, shown } from '../../core/error.js'
 import type { CsvLayout } from '../../read/csv-layout.js'
+import { asideTest, CsvReader } from '../../read/csv-reader.js'
+import { fits, isBlank, parseRow } from '../../read/csv-rows.js'
 import { chunksOf, linesOf, recordsOf, utf8 } from '../../read/records.js'
 import type { LineReader } from '../../read/text-source.js'
 import { readAt } from '../../system/io.js'
-import { type CsvStyle, csvHeader } from '../../text/csv-field.js'
+import type { CsvStyle } from '../../text/csv-field.js'
+import { cannotAppend } from './fit.js'
+import { moreNames } from './other-style.js'
+
+const HASH = 35
 
 export interface OpenFile {
   readonly path: string
@@ -28,22 +34,38 @@ export function widen(
   style: CsvStyle,
   write: Write,
 ): true {
-  const { fd, size, start } = file
+  const { path, fd, size, start } = file
   const { separator } = layout
   const head = readAt(fd, 0, start + layout.dataStart)
-  write(head.subarray(0, start + layout.headerEnd))
-  write(Buffer.from(separator + csvHeader(names, style) + style.lineEnd))
-  const padding = Buffer.from(separator.repeat(names.length))
+  write(head.subarray(0, start + (layout.heading[0]?.end ?? 0)))
+  const more = separator + moreNames(names, layout, style)
+  write(Buffer.from(more + style.lineEnd))
+  const [padding, nothing] = [Buffer.from(separator.repeat(names.length)), Buffer.alloc(0)]
+  const header = layout.heading[0]?.text.trim() ?? ''
+  const headerBytes = Buffer.byteLength(header)
+  const asideIn = asideTest(layout)
+  const endingOf = (bytes: Buffer, from: number, end: number): Buffer => {
+    if (end === from) return nothing
+    // In a sink's own style, only a line that starts with # or is as long as the header needs a look.
+    if (layout.isPlain && bytes[from] !== HASH && end - from !== headerBytes) return padding
+    const text = utf8(bytes, from, end)
+    const row = parseRow(text, layout)
+    if (asideIn(row, text)) return text.trim() === header ? Buffer.from(more) : nothing
+    if (isBlank(row) || fits(row, layout.width)) return padding
+    throw cannotAppend(path, `a new column would not line up in its row ${shown(text)}`)
+  }
   for (const { bytes, ends, next } of recordsOf(chunksOf(fd, head.length, size), separator)) {
-    const wider = Buffer.allocUnsafe(bytes.length + ends.length * padding.length)
+    const endings = ends.map((end, i) => endingOf(bytes, next[i - 1] ?? 0, end))
+    const wider = Buffer.allocUnsafe(
+      endings.reduce((sum, { length }) => sum + length, bytes.length),
+    )
     let at = 0
     for (const [i, end] of ends.entries()) {
-      const from = next[i - 1] ?? 0
-      at += bytes.copy(wider, at, from, end)
-      if (end > from) at += padding.copy(wider, at)
+      at += bytes.copy(wider, at, next[i - 1] ?? 0, end)
+      at += (endings[i] as Buffer).copy(wider, at)
       at += bytes.copy(wider, at, end, next[i])
     }
-    write(wider.subarray(0, at))
+    write(wider)
   }
   return true
 }
@@ -69,6 +91,7 @@ export function withoutResumed<Row>(
   let rowCount = 0
   let isKnown = false
   let isChanged = false
+  let leavesGap = false
   for (const records of recordsOf(chunksOf(fd, head.length, size), reader.separator)) {
     const where = (index: number): string => `Record ${line + index + 1} of ${quoted(path)}`
     const rows = reader.study(linesOf(records, utf8), where)
@@ -77,18 +100,22 @@ export function withoutResumed<Row>(
       const bytes = records.bytes.subarray(records.next[i - 1] ?? 0, records.next[i])
       if (!convert(row, cells, () => where(i))) return [bytes]
       rowCount++
-      if (cells[0] === null) return [bytes]
-      isKnown = true
-      const isLater = (cells[0] as number) >= (resume.from as number)
-      const isOwn = wanted.every((value, s) =>
-        isSame(value, fromCell(columns[s + 1] as ColumnSpec, cells[s + 1])),
-      )
-      return isLater && isOwn ? [] : [bytes]
+      isKnown ||= cells[0] !== null
+      const isLater = cells[0] !== null && (cells[0] as number) >= (resume.from as number)
+      const isRemoved =
+        isLater &&
+        wanted.every((value, s) =>
+          isSame(value, fromCell(columns[s + 1] as ColumnSpec, cells[s + 1])),
+        )
+      leavesGap ||= isChanged && !isRemoved
+      isChanged ||= isRemoved
+      return isRemoved ? [] : [bytes]
     })
-    isChanged ||= kept.length < rows.length
     write(Buffer.concat(kept))
     line += rows.length
   }
+  if (leavesGap && reader instanceof CsvReader && reader.nextRowNumber() !== undefined)
+    throw cannotAppend(path, 'resuming would leave a gap in the numbers of its rows')
   if (rowCount > 0 && !isKnown && resume.column.inferred) {
     throw new OutputterError(
       'BAD_OPTION',

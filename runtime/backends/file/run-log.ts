@@ -93,16 +93,6 @@ export class RunLog {
     }
   }
 
-  forget(): void {
-    this.recover()
-  }
-
-  aroundWidening(widen: () => void): void {
-    widen()
-  }
-
-  tick(): void {}
-
   private add(entry: object): void {
     appendFileSync(this.path, `${JSON.stringify(entry)}\n`)
   }

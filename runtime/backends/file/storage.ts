@@ -1,14 +1,16 @@
 import { statSync } from 'node:fs'
 import { OutputterError } from '../../core/error.js'
-import { csvFormat } from '../../read/csv-reader.js'
+import { type CsvLayout, csvLayout } from '../../read/csv-layout.js'
+import { CsvReader } from '../../read/csv-reader.js'
 import { JsonlReader } from '../../read/jsonl-reader.js'
 import { readNotes } from '../../read/notes.js'
-import { TextSource } from '../../read/text-source.js'
+import { type LineFormat, TextSource } from '../../read/text-source.js'
 import { checkFileName } from '../../system/beside.js'
 import { unless } from '../../system/io.js'
 import { checkSeparator, TEXT_FORMATS, type TextFormatName } from '../../text/formats.js'
 import type { Storage } from '../storage.js'
 import { deviceBackend } from './device-backend.js'
+import { hintsFor, textFile } from './hints.js'
 import { TextFileBackend, type TextFilePlan } from './text-file-backend.js'
 
 type TextStorage = Storage<TextFilePlan>
@@ -29,7 +31,7 @@ function textStorage(
     name,
     extensions,
     format: name,
-    readOptions: format.hasHeader ? options : ['format'],
+    readOptions: name === 'jsonl' ? options : [...TEXT_FORMATS.csv.options, 'headerLine'],
     read,
 
     describe({ location }) {
@@ -37,7 +39,12 @@ function textStorage(
         return { noun: 'a pipe or device', options, ordered, isWriteOnly: true }
       return {
         noun: `a ${name} file`,
-        options: isWriteOnly ? [...options, 'mode'] : [...options, 'mode', 'resume'],
+        options: [
+          ...options,
+          'mode',
+          ...(isWriteOnly ? [] : ['resume' as const]),
+          ...(name === 'jsonl' ? [] : ['headerLine' as const]),
+        ],
         opensLast: true,
         ordered,
         isWriteOnly,
@@ -47,37 +54,47 @@ function textStorage(
     plan({ location: path }, { options: given, resume }) {
       checkSeparator(format, given)
       if (!isDevice(path)) checkFileName(path)
-      const { mode, separator, escapeFormulas } = given
-      return { path, format: name, mode, separator, escapeFormulas, resume }
+      return { ...textFile(path, name, given), mode: given.mode, resume }
     },
 
     makeBackend: (plan) => (isDevice(plan.path) ? deviceBackend(plan) : new TextFileBackend(plan)),
   }
 }
 
-function delimitedStorage(name: 'csv' | 'tsv'): TextStorage {
-  return textStorage(name, [`.${name}`], ({ location, label }, request) => {
-    const lineFormat = csvFormat(location, TEXT_FORMATS[name].separator, request)
-    return new TextSource(location, label, lineFormat, request.columns)
+function tableStorage(name: 'csv' | 'tsv' | 'text', extensions: readonly string[]): TextStorage {
+  return textStorage(name, extensions, ({ location, label }, { columns, options, selection }) => {
+    const lineFormat: LineFormat<unknown> = (head, decode) => {
+      const hints = hintsFor(textFile(location, name, options), columns)
+      const layout = csvLayout(head, decode, hints)
+      if (name === 'text') checkIsTable(layout, label)
+      return layout && new CsvReader(layout, columns, hints.notes, hints.escapeFormulas, selection)
+    }
+    return new TextSource(location, label, lineFormat, columns)
   })
 }
 
-export const csv = delimitedStorage('csv')
+/** A sink writes text with no header, whose first line must not be taken for one. */
+function checkIsTable(layout: CsvLayout | undefined, label: string): void {
+  if (layout?.isSettled || layout?.typed.length) return
+  if (layout && layout.width > 1 && (!layout.isSpaced || layout.quotesNames)) return
+  throw new OutputterError(
+    'BAD_TARGET',
+    `${label} is text in which nothing tells a header from the rows. If it is a table, give headerLine (--header-line): the header's line, or 0 for none.`,
+  )
+}
 
-export const tsv = delimitedStorage('tsv')
+export const csv = tableStorage('csv', ['.csv'])
+
+/** Other tools fill `.dat` and `.out` files with columns apart by spaces. A new one gets tabs. */
+export const tsv = tableStorage('tsv', ['.tsv', '.dat', '.out'])
+
+export const text = tableStorage('text', ['.txt'])
 
 export const jsonl = textStorage(
   'jsonl',
   ['.jsonl', '.ndjson'],
-  ({ location, label }, { columns }) => {
-    const lineFormat = (): JsonlReader => new JsonlReader(columns, readNotes(location))
+  ({ location, label }, { columns, selection }) => {
+    const lineFormat = (): JsonlReader => new JsonlReader(columns, readNotes(location), selection)
     return new TextSource(location, label, lineFormat, columns)
   },
 )
-
-export const text = textStorage('text', ['.txt'], ({ label }) => {
-  throw new OutputterError(
-    'BAD_TARGET',
-    `${label} is text with no header, which cannot be read back. If it is a table, give its format as csv or tsv.`,
-  )
-})

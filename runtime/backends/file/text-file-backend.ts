@@ -16,22 +16,22 @@ import type { PackedBatch } from '../../core/packed-batch.js'
 import { CsvReader } from '../../read/csv-reader.js'
 import { JsonlReader } from '../../read/jsonl-reader.js'
 import { dropNotes, readNotes, writeNotes } from '../../read/notes.js'
-import { chunksOf, recordsOf } from '../../read/records.js'
 import { fileExists, replaceFile, whenFree } from '../../system/beside.js'
 import { FileLock } from '../../system/file-lock.js'
 import { writeAll } from '../../system/io.js'
 import { ByteWriter } from '../../text/byte-writer.js'
-import { type CsvStyle, csvHeader, mayHoldGuard } from '../../text/csv-field.js'
+import { type CsvStyle, csvHeader } from '../../text/csv-field.js'
 import { csvEncoder, jsonlEncoder, textEncoder } from '../../text/encoders.js'
-import { TEXT_FORMATS, type TextFormatName } from '../../text/formats.js'
+import { TEXT_FORMATS } from '../../text/formats.js'
 import type { Encoder } from '../../text/line-encoder.js'
-import { type Existing, inspect } from './existing-file.js'
+import { checkOptions, formatOfText, inspect } from './existing-file.js'
+import { checkRowNames, type ExistingTable, fit } from './fit.js'
+import { hintsFor, notesAfter, type TextFile } from './hints.js'
+import { followingEncoder } from './other-style.js'
 import { type OpenFile, resumeColumns, widen, withoutResumed } from './rewrite.js'
 import { RunLog } from './run-log.js'
 
-export interface TextFilePlan extends Pick<Options, 'mode' | 'separator' | 'escapeFormulas'> {
-  readonly path: string
-  readonly format: TextFormatName
+export interface TextFilePlan extends TextFile, Pick<Options, 'mode'> {
   readonly resume?: Resume | undefined
 }
 
@@ -46,6 +46,8 @@ export class TextFileBackend implements Backend {
   private columns: readonly ColumnSpec[] = []
   private encode: Encoder = () => {}
   private lineEnd = '\n'
+  /** The table that the file had when this sink last looked, until rows are added to it. */
+  private table: ExistingTable | undefined
   /** The file as this sink left it. */
   private stamp = ''
   private readonly lookalikes = new Set<string>()
@@ -57,7 +59,7 @@ export class TextFileBackend implements Backend {
   }
 
   define(columns: readonly ColumnSpec[]): void {
-    const { path, mode, resume } = this.plan
+    const { path, mode, resume, headerLine = 1 } = this.plan
     const isFirst = !this.wasOpened
     this.wasOpened = true
     if (!this.lock) mkdirSync(dirname(path), { recursive: true })
@@ -65,6 +67,12 @@ export class TextFileBackend implements Backend {
     this.lock.exclusively(() => {
       if (isFirst && mode === 'create' && existsSync(path))
         throw fileExists(path, "Write to another file, or leave out mode: 'create'.")
+      if (isFirst && headerLine !== 1 && (mode === 'overwrite' || !existsSync(path))) {
+        throw new OutputterError(
+          'BAD_OPTION',
+          `Option "headerLine" describes a file that exists, but ${quoted(path)} starts anew.`,
+        )
+      }
       if (isFirst && mode === 'overwrite') this.withFile(() => truncateSync(path))
       this.prepare(columns, isFirst ? resume : undefined)
     })
@@ -75,6 +83,8 @@ export class TextFileBackend implements Backend {
     const lock = this.lock as FileLock
     lock.exclusively(() => {
       if (this.withFile((fd) => stampOf(fstatSync(fd))) !== this.stamp) this.prepare(this.columns)
+      if (this.table) checkRowNames(this.table, this.columns)
+      this.table = undefined
       this.encode(batch, from, to, this.writer)
       this.append(this.writer.take(), to - from)
     })
@@ -86,7 +96,6 @@ export class TextFileBackend implements Backend {
 
   tick(): void {
     this.lock?.touch()
-    this.runLog.tick()
   }
 
   close(): void {
@@ -124,23 +133,23 @@ export class TextFileBackend implements Backend {
 
   /** Brings the file to where rows of these columns can follow. Every refusal comes before any change. */
   private prepare(columns: readonly ColumnSpec[], resume?: Resume): void {
-    const { path, format, escapeFormulas = true } = this.plan
-    const { start, layout, lineEnd } = this.withFile((fd) => {
+    const { path, escapeFormulas = true } = this.plan
+    this.runLog.recover()
+    const { existing, format, added, note } = this.withFile((fd) => {
       const { size } = fstatSync(fd)
       if (size === 0) dropNotes(path)
-      if (size === 0) this.runLog.forget()
-      const hints = {
-        path,
-        escapeFormulas,
-        separator: this.plan.separator ?? readNotes(path).separator,
-        usualSeparator: TEXT_FORMATS[format].separator,
-      }
+
+      const hints = hintsFor({ ...this.plan, escapeFormulas }, columns)
+      const format = this.plan.format === 'text' ? formatOfText(fd, size, hints) : this.plan.format
       const existing = inspect(fd, size, format, hints)
-      this.checkHeader(fd, size, existing, columns)
-      this.checkGuard(fd, size, existing)
-      existing.mend()
-      return existing
+      checkOptions(fd, size, existing, hints)
+      const { table } = existing
+      const fitted = table ? fit(table, columns) : { added: hints.expected, note: undefined }
+      // A sink with no schema opens with no columns, and may yet be refused at its first call.
+      if (columns.length > 0 || existing.isTorn || resume) existing.mend()
+      return { existing, format, ...fitted }
     })
+    const { start, layout, table, lineEnd } = existing
     this.lock?.clearAbandoned()
     this.lineEnd = lineEnd
     const style: CsvStyle = {
@@ -155,68 +164,34 @@ export class TextFileBackend implements Backend {
         ? new CsvReader(layout, expected, notes, escapeFormulas)
         : new JsonlReader(expected, notes)
       this.rewrite(start, (file, write) => withoutResumed<unknown>(file, reader, resume, write))
-    }
-    this.takeNotes(columns, style)
-    if (format === 'text') this.encode = textEncoder(style)
-    else if (format === 'jsonl')
-      this.encode = jsonlEncoder(columns, lineEnd, ({ name }) => this.noteLookalike(name, style))
-    else {
-      const headings = layout?.names ?? []
-      const added = columns.map(({ name }) => name).filter((name) => !headings.includes(name))
-      if (added.length > 0 && layout)
-        this.runLog.aroundWidening(() =>
-          this.rewrite(start, (file, write) => widen(file, layout, added, style, write)),
-        )
-      else if (added.length > 0) this.append(Buffer.from(csvHeader(added, style) + lineEnd))
-      this.encode = csvEncoder(columns, [...headings, ...added], style)
-    }
-    this.stamp = this.withFile((fd) => stampOf(fstatSync(fd)))
-  }
-
-  private checkHeader(
-    fd: number,
-    size: number,
-    { layout }: Existing,
-    columns: readonly ColumnSpec[],
-  ): void {
-    if (!layout) return
-    const { path, separator, format } = this.plan
-    if (separator !== undefined && layout.names.length === 1) {
-      const hints = { path, escapeFormulas: true, separator: undefined, usualSeparator: separator }
-      const own = inspect(fd, size, format, hints).layout?.separator
-      if (own !== separator) {
-        throw new OutputterError(
-          'TARGET_MISMATCH',
-          `${quoted(path)} is separated by ${quoted(own ?? '')}, not ${quoted(separator)}. Leave out the separator option to follow the file.`,
-        )
+      // The rows that are left decide the next row's number.
+      if (table && !table.isOwn) {
+        this.prepare(columns)
+        return
       }
     }
-    const lacking = columns.filter(
-      ({ name, inferred }) => !inferred && !layout.names.includes(name),
-    )
-    if (lacking.length === 0) return
-    throw new OutputterError(
-      'TARGET_MISMATCH',
-      `Cannot append to ${quoted(path)}: its header lacks ${lacking
-        .slice(0, 8)
-        .map(({ name }) => quoted(name))
-        .join(
-          ', ',
-        )}${lacking.length > 8 ? ' and more' : ''}. Write to another file, or pass mode: 'overwrite'.`,
-    )
-  }
-
-  /** A reader takes the formula guard off every row or none. */
-  private checkGuard(fd: number, size: number, { start, layout }: Existing): void {
-    const { path, escapeFormulas = true } = this.plan
-    if (!layout || escapeFormulas === (readNotes(path).escapeFormulas ?? true)) return
-    for (const { bytes } of recordsOf(chunksOf(fd, start, size), layout.separator)) {
-      if (!mayHoldGuard(bytes.toString(), layout.separator)) continue
-      throw new OutputterError(
-        'TARGET_MISMATCH',
-        `${quoted(path)} has text that would then read differently. Pass escapeFormulas: ${!escapeFormulas} as before, or write to another file.`,
+    if (table && added.length > 0)
+      this.rewrite(start, (file, write) => widen(file, table.layout, added, style, write))
+    const notes = readNotes(path)
+    if (columns.length > 0 && format !== 'text')
+      writeNotes(
+        path,
+        notesAfter(notes, { ...this.plan, format, columns, style, table, added, note }),
       )
+    if (format === 'text') this.encode = textEncoder(style)
+    else if (format === 'jsonl')
+      this.encode = jsonlEncoder(columns, lineEnd, (column) => this.noteLookalike(column))
+    else {
+      if (!table && added.length > 0) this.append(Buffer.from(csvHeader(added, style) + lineEnd))
+      const headings = [...(table?.reader.names ?? []), ...added]
+      this.encode =
+        table && !table.isOwn
+          ? followingEncoder(columns, headings, style, table)
+          : csvEncoder(columns, headings, style)
     }
+    this.lookalikes.clear()
+    this.table = table
+    this.stamp = this.withFile((fd) => stampOf(fstatSync(fd)))
   }
 
   private rewrite(
@@ -238,31 +213,12 @@ export class TextFileBackend implements Backend {
     )
   }
 
-  private takeNotes(columns: readonly ColumnSpec[], { separator, escapeFormulas }: CsvStyle): void {
-    const { path, format } = this.plan
-    if (format === 'text') return
-    const { escapeFormulas: _, ...notes } = readNotes(path)
-    const kinds = { ...notes.kinds }
-    for (const { name, kind } of columns) {
-      const isNoted =
-        TEXT_FORMATS[format].unmarkedKinds.includes(kind) ||
-        name === '' ||
-        this.lookalikes.has(name)
-      if (isNoted && kind !== 'unknown') kinds[name] = kind
-      else if (kind !== 'unknown' && kinds[name] !== kind) delete kinds[name]
-    }
-    writeNotes(path, {
-      ...notes,
-      kinds,
-      ...(!/^[,|\t]$/.test(separator) && { separator }),
-      ...(!escapeFormulas && { escapeFormulas }),
-    })
-  }
-
-  private noteLookalike(name: string, style: CsvStyle): void {
+  /** JSONL holds NaN as a string, so a reader must be told of a text column that has such a word. */
+  private noteLookalike({ name, kind }: ColumnSpec): void {
     if (this.lookalikes.has(name)) return
     this.lookalikes.add(name)
-    this.takeNotes(this.columns, style)
+    const notes = readNotes(this.plan.path)
+    writeNotes(this.plan.path, { ...notes, kinds: { ...notes.kinds, [name]: kind } })
   }
 }
 
