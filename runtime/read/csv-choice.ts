@@ -1,7 +1,8 @@
 // Chooses among the tables that different separators and widths make of one file.
 import { startsWithHash } from './csv-body.js'
 import { type Dialect, fits } from './csv-rows.js'
-import type { Line, Table } from './csv-table.js'
+import type { Line } from './csv-sample.js'
+import type { Table } from './csv-table.js'
 
 interface Rated extends Table {
   /** It has a header, or is known to need none. */

@@ -1,14 +1,15 @@
 // Works out how a delimited file is laid out. Each separator and width gives one table, and the file
 // is read as the table that explains it best. If no table does, or two do, it is refused.
 import { OutputterError, quoted, shown } from '../core/error.js'
-import { headingNeedsQuotes, textNeedsQuotes, unescapeFormula } from '../text/csv-field.js'
+import { headingNeedsQuotes, unescapeFormula } from '../text/csv-field.js'
 import { compare, startsWithHash } from './csv-body.js'
 import { bestOf } from './csv-choice.js'
-import { type Dialect, fits, isBlank, parseRow } from './csv-rows.js'
-import { type Line, type Table, tableOf } from './csv-table.js'
-import { beyond, MOST_COLUMNS, MOST_HEAD_LINES } from './limits.js'
+import { type Dialect, parseRow } from './csv-rows.js'
+import { arePlain, isComment, type Line, sampleOf } from './csv-sample.js'
+import { type Table, tableOf } from './csv-table.js'
+import { beyond, MOST_COLUMNS } from './limits.js'
 import type { Notes } from './notes.js'
-import { type Decode, lineBreaksIn, recordsOf } from './records.js'
+import { type Decode, lineBreaksIn } from './records.js'
 
 export interface CsvLayout extends Table {
   /** The name of each field, or `''` where the header has none. */
@@ -39,12 +40,8 @@ export interface CsvHints {
 }
 
 export const SPACED: Dialect = { separator: ' ', isSpaced: true }
+const ONE_SPACE: Dialect = { separator: ' ' }
 const SEPARATORS = [',', '\t', ';', '|']
-export const SAMPLE_LINES = 300
-/** How a sink writes whatever is not text. */
-const OWN_VALUE =
-  /^(?:|NA|NaN|-?inf|-?Infinity|true|false|-0\.0|-?(?:0|[1-9]\d*)(?:\.\d*[1-9])?(?:e[+-][1-9]\d*)?|[+-]?\d+-\d\d-\d\dT[\d:.]{12}Z)$/
-
 export function badFile(message: string, cause?: unknown): OutputterError {
   return new OutputterError('BAD_FILE', message, { cause })
 }
@@ -55,64 +52,96 @@ export function csvLayout(
   decode: Decode,
   hints: CsvHints,
 ): CsvLayout | undefined {
-  const { path, notes, usual } = hints
-  const sample = (dialect: Dialect, from = 1): Line[] =>
+  const { path, notes, usual, headerLine } = hints
+  const known = hints.separator ?? notes.separator
+  const sample = (dialect: Dialect, from = headerLine || 1): Line[] =>
     sampleOf(head(), decode, dialect, from, path)
+
   const { header: noted } = notes
-  if (noted && (hints.headerLine ?? noted.line) === noted.line) {
+  if (
+    noted &&
+    (headerLine ?? noted.line) === noted.line &&
+    (known ?? noted.separator) === noted.separator
+  ) {
     const lines = sample(noted, noted.line)
-    if (lines[0]?.text === noted.text && (hints.separator ?? noted.separator) === noted.separator) {
-      const isPlain = noted.line === 1 && arePlain(lines, noted)
-      const given = { header: 'first', typed: noted.typed, isPlain } as const
-      const table = tableOf(lines, noted, noted.width, given)
-      return layoutOf({ ...table, rival: undefined }, hints, isPlain, true)
+    const isPlain = noted.line === 1 && arePlain(lines, noted)
+    if (lines[0]?.text === noted.text) {
+      const table = tableOf(lines, noted, noted.width, {
+        header: 'first',
+        typed: noted.typed,
+        isPlain,
+      })
+      return layoutOf(table, { ...hints, headerLine: noted.line }, isPlain)
     }
   }
 
-  const { headerLine } = hints
-  const isSettled = headerLine !== undefined
-  const [first = Buffer.alloc(0)] = head()
-  const declared = /^"?sep=(.)"?[\r\n]/i.exec(decode(first, 0, Math.min(first.length, 12)))?.[1]
-  const known = hints.separator ?? notes.separator
+  // A file in a sink's own style has its header on the first line, whatever its text looks like.
   const separators = known ? [known] : [usual.isSpaced ? '\t' : usual.separator, ...SEPARATORS]
-  const dialects: Dialect[] = [...new Set(separators)].map((separator) => ({ separator }))
   const samples = new Map<Dialect, Line[]>()
-  for (const dialect of dialects) {
-    const lines = sample(dialect, headerLine || 1)
+  for (const separator of new Set(separators)) {
+    const dialect = { separator }
+    const lines = sample(dialect)
     samples.set(dialect, lines)
-    const [header] = lines
-    if ((headerLine ?? 1) !== 1 || header?.number !== 1 || !arePlain(lines, dialect)) continue
-    if (usual.isSpaced && !known && header.fields.length === 1 && lines.some(hasSpace)) continue
-    const table = tableOf(lines, dialect, header.fields.length, { header: 'first', isPlain: true })
-    return layoutOf(isSettled ? { ...table, rival: undefined } : table, hints, true, isSettled)
+    const width = lines[0]?.fields.length ?? 0
+    const maySplit = usual.isSpaced && !known && width === 1 && lines.some(hasSpace)
+    if ((headerLine ?? 1) === 1 && lines[0]?.number === 1 && !maySplit && arePlain(lines, dialect))
+      return layoutOf(
+        tableOf(lines, dialect, width, { header: 'first', isPlain: true }),
+        hints,
+        true,
+      )
   }
 
-  if ((known ?? ' ') === ' ') samples.set(SPACED, sample(SPACED, headerLine || 1))
-  const given = { header: headerLine ? 'first' : isSettled ? 'none' : undefined } as const
-  const tables = [...samples].flatMap(([dialect, all]) => {
-    if (!known && declared && declared !== dialect.separator) return []
-    const lines = declared && !headerLine ? all.slice(1) : all
-    if (headerLine && lines[0]?.number !== headerLine)
-      throw badFile(
-        `Line ${headerLine} of ${quoted(path)} is blank or missing, so it is no header.`,
-      )
-    const widths = new Set(
-      lines
-        .filter((line, i) => !isComment(line) && (!headerLine || i < 3))
-        .map(({ fields }) => fields.length),
-    )
-    const mayBeOneColumn = dialect === dialects[0] || dialect.separator === ';' || !!declared
-    return [...widths].flatMap((width) => {
-      if (width > MOST_COLUMNS) return [tooWide(lines, dialect, width)]
-      if (width === 1 && !mayBeOneColumn) return []
-      const table = tableOf(lines, dialect, width, given)
-      return width > 1 || known || isOneColumn(table, dialect === dialects[0]) ? table : []
-    })
-  })
+  if ((known ?? ' ') === ' ') samples.set(SPACED, sample(SPACED))
+  if (usual.isSpaced && !known) samples.set(ONE_SPACE, sample(ONE_SPACE))
+  const tables = [...samples].flatMap(([dialect, lines]) => tablesIn(lines, dialect, hints))
   const table = tables.length > 0 ? chosen(tables, hints) : headerAlone(samples, hints)
-  if (table)
-    return layoutOf(isSettled ? { ...table, rival: undefined } : table, hints, false, isSettled)
+  if (table) return layoutOf(table, hints, false)
+  const line = [...samples.values()].flat().find((each) => !startsWithHash(each))
+  if (line)
+    throw badFile(
+      `Line ${line.number} of ${quoted(path)} starts no table. Give separator (--separator).`,
+    )
   return undefined
+}
+
+/** A table for each width that the lines have with this separator, but for those that make no sense. */
+function tablesIn(all: readonly Line[], dialect: Dialect, hints: CsvHints): Table[] {
+  const { path, headerLine, usual } = hints
+  if (headerLine && all[0]?.number !== headerLine)
+    throw badFile(`Line ${headerLine} of ${quoted(path)} is blank or missing, so it is no header.`)
+  // Excel takes the separator from a first line such as `sep=;`.
+  const declared = headerLine ? undefined : /^"?sep=(.)"?$/i.exec(all[0]?.text ?? '')?.[1]
+  const known = hints.separator ?? hints.notes.separator ?? declared
+  if (known && known !== dialect.separator) return []
+  const lines = declared ? all.slice(1) : all
+  const header = headerLine === undefined ? undefined : headerLine > 0 ? 'first' : 'none'
+  const isUsual = dialect.separator === usual.separator && dialect.isSpaced === usual.isSpaced
+  const widths = lines.flatMap((line, i) =>
+    isComment(line) || (headerLine && i > 2) ? [] : line.fields.length,
+  )
+  return [...new Set(widths)].flatMap((width) => {
+    if (width > MOST_COLUMNS) return tooWide(lines, dialect, width)
+    const table = tableOf(lines, dialect, width, { header })
+    if (dialect === ONE_SPACE) return hasGaps(table) ? table : []
+    if (width > 1 || known) return table
+    // Where one column has commas, semicolons stand in for the separator that it lacks.
+    const mayBeOne = isUsual || (dialect.separator === ';' && !usual.isSpaced)
+    return mayBeOne && isOneColumn(table, isUsual) ? table : []
+  })
+}
+
+/** Whether two spaces in a row must be an empty field, as pandas writes with `sep=' '`. */
+function hasGaps({ above, heading, names, rows, width }: Table): boolean {
+  const isGap = ({ fields, quoted }: Line): boolean =>
+    fields.some((field, i) => field === '' && !quoted?.[i])
+  const isNamed = heading.length === 1 && above.every(startsWithHash) && !heading.some(isGap)
+  return (
+    isNamed &&
+    names.length === width &&
+    rows.every(({ fields }) => fields.length === width) &&
+    rows.some(isGap)
+  )
 }
 
 /**
@@ -127,64 +156,6 @@ function isOneColumn({ heading, above, rows, typed }: Table, isUsual: boolean): 
 }
 
 const hasSpace = ({ text, quoted }: Line): boolean => !quoted && text.includes(' ')
-const isComment = ({ text }: Line): boolean => /^\s*#(?:[\s#]|$)/.test(text)
-
-/** The first lines that are not blank, from line `from` on, and as many more as there are comments. */
-function sampleOf(
-  bytes: Iterable<Buffer>,
-  decode: Decode,
-  dialect: Dialect,
-  from: number,
-  path: string,
-): Line[] {
-  const lines: Line[] = []
-  let [offset, number, count, followsBlank] = [0, 1, 0, false]
-  for (const { bytes: chunk, ends, next } of recordsOf(bytes, dialect.separator)) {
-    for (const [i, end] of ends.entries()) {
-      const [start, after] = [next[i - 1] ?? 0, next[i] as number]
-      const text = decode(chunk, start, end)
-      const row = number >= from ? parseRow(text, dialect) : undefined
-      if (row && !isBlank(row)) {
-        const lineEnd = decode(chunk, end, after)
-        const span = { start: offset + start, end: offset + end, next: offset + after }
-        lines.push({ ...row, ...span, text, number, followsBlank, lineEnd })
-        if (!startsWithHash(row)) count++
-      }
-      followsBlank = !!row && isBlank(row)
-      number += 1 + lineBreaksIn([text])
-      const megabytes = (offset + after - (lines[0]?.start ?? Infinity)) / 2 ** 20
-      if (count >= SAMPLE_LINES || (count > 7 && megabytes > 1) || (count > 2 && megabytes > 16))
-        return lines
-      if (number - from <= MOST_HEAD_LINES && megabytes < 64) continue
-      if (count > 0 || !lines.every(isComment)) return lines
-      throw badFile(
-        `${quoted(path)} starts with ${beyond(MOST_HEAD_LINES, 'comments and blank lines')}. Give headerLine (--header-line).`,
-      )
-    }
-    offset += chunk.length
-  }
-  return lines
-}
-
-/** Whether a sink could have written these lines. A last one with no line end may be cut short. */
-function arePlain(lines: readonly Line[], { separator, isSpaced }: Dialect): boolean {
-  const width = lines[0]?.fields.length ?? 0
-  return lines.every((line, index) => {
-    const { fields, quoted: marks, text } = line
-    if (index > 0 && line.lineEnd === '' && (width > 1 || line.isMalformed)) return true
-    if (isSpaced || line.followsBlank || fields.length !== width || !fits(line, width)) return false
-    const spelled = fields.map((field, i) =>
-      marks?.[i] ? `"${field.replaceAll('"', '""')}"` : field,
-    )
-    const isOwn = (field: string, i: number): boolean =>
-      index === 0
-        ? headingNeedsQuotes(field, separator) === !!marks?.[i]
-        : textNeedsQuotes(field, separator) === !!marks?.[i] ||
-          (!marks?.[i] && OWN_VALUE.test(field))
-    return fields.every(isOwn) && spelled.join(separator) === text
-  })
-}
-
 /** Stands for a table that is beyond the limit, so that it is refused only if it is the best. */
 function tooWide(lines: readonly Line[], dialect: Dialect, width: number): Table {
   const at = lines.findIndex(({ fields }) => fields.length === width)
@@ -225,7 +196,8 @@ function headerName(line: Line | undefined): string {
 }
 
 /** Refuses a table whose header is missing, doubtful or faulty. */
-function layoutOf(table: Table, hints: CsvHints, isPlain: boolean, isSettled: boolean): CsvLayout {
+function layoutOf(table: Table, hints: CsvHints, isPlain: boolean): CsvLayout {
+  const isSettled = hints.headerLine !== undefined
   const { heading, rows, rival, width, separator } = table
   const [header] = heading
   const first = (header ?? rows[0] ?? table.above[0]) as Line
@@ -244,7 +216,7 @@ function layoutOf(table: Table, hints: CsvHints, isPlain: boolean, isSettled: bo
       `${where} ${what}, and no line above it names its ${width} column${width === 1 ? '' : 's'}. Give headerLine (--header-line): the header's line, or 0 for none.`,
     )
   }
-  if (header && rival) {
+  if (header && rival && !isSettled) {
     const [upper, lower] = [header, rival].sort((a, b) => a.number - b.number) as [Line, Line]
     throw badFile(
       `${file} can be read with ${headerName(upper)}, or with ${headerName(lower)}. Say which with headerLine (--header-line). If line ${lower.number} is neither a header nor a row, put "# " before it.`,

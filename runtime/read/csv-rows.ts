@@ -66,7 +66,7 @@ function parseWithQuotes(line: string, { separator, isSpaced }: Dialect): CsvRow
 
 export function isBlank({ fields, quoted }: CsvRow): boolean {
   const isEmpty = fields.every((field) => field === '') && !quoted?.includes(true)
-return isEmpty && fields.length <= MOST_COLUMNS
+  return isEmpty && fields.length <= MOST_COLUMNS
 }
 
 /** Whether a row has this many fields. Separators at the end of a line make no difference. */

@@ -9,20 +9,7 @@ import {
   startsWithHash,
 } from './csv-body.js'
 import { type CsvRow, type Dialect, fits, parseRow } from './csv-rows.js'
-
-/** A record from the start of a file that is not blank. */
-export interface Line extends CsvRow {
-  readonly text: string
-  /** From 1. */
-  readonly number: number
-  readonly followsBlank: boolean
-  /** Byte offsets of its start, its line end, and the next record. */
-  readonly start: number
-  readonly end: number
-  readonly next: number
-  /** Empty for a last line that has none, which may be cut short. */
-  readonly lineEnd: string
-}
+import { isComment, type Line } from './csv-sample.js'
 
 export interface Table extends Body, Dialect {
   /** The lines above the header: titles, settings and comments. */
@@ -68,7 +55,7 @@ export function tableOf(
   const candidates = lines.filter(
     (line, i) =>
       fits(line, width) &&
-      !/^\s*#\s/.test(line.text) &&
+      !isComment(line) &&
       !isRepeat(line, i) &&
       (i > 0 || given.header !== 'first'),
   )
@@ -201,11 +188,11 @@ class HeaderSearch {
   /** In a table of words, nothing sets the header apart but that it comes first. */
   private aboveWords(): number {
     const { lines } = this
-    const isComment = (line: Line): boolean => startsWithHash(line) && !/^#[,;|\t]/.test(line.text)
+    const isHashed = (line: Line): boolean => startsWithHash(line) && !/^#[,;|\t]/.test(line.text)
     const top = lines.findIndex(
-      (line) => this.isInTable(line) && !this.isTitle(line) && !isComment(line),
+      (line) => this.isInTable(line) && !this.isTitle(line) && !isHashed(line),
     )
-    const loose = lines.slice(0, top).findLastIndex((line) => !isComment(line))
+    const loose = lines.slice(0, top).findLastIndex((line) => !isHashed(line))
     return top > 0 && this.isLooseHeader(lines[loose], lines.slice(top)) ? loose : top
   }
 

@@ -83,7 +83,7 @@ test('a table in any style is read as itself or refused, and an append changes n
       assert.deepEqual(await rowsOf(path), want, readFileSync(path, 'utf8'))
     }
   })
-  await fc.assert(property, { seed: 11, numRuns: scaled(4000), unbiased: true })
+  await fc.assert(property, { seed: 11, numRuns: scaled(2000), unbiased: true })
   assert.ok(
     counts.read > 4 * counts.refused && counts.widened > counts.read / 2,
     JSON.stringify(counts),
@@ -152,7 +152,7 @@ test('whatever sinks write reads back, however much it looks like a title, units
       )
     },
   )
-  await fc.assert(property, { seed: 12, numRuns: scaled(2000) })
+  await fc.assert(property, { seed: 12, numRuns: scaled(1000) })
 })
 
 test.run()

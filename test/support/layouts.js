@@ -209,6 +209,7 @@ export const LAYOUTS = [
     '"say" "n"\n"a \\"b\\" c" 1\n"d" 2\n',
     { say: ['a "b" c', 'd'], n: [1, 2] },
   ],
+  ['a row that is short of a field', 'a.dat', 'a b c\n1 2 3\n4 5\n6 7 8\n', /Line 3 .* 2 fields/],
   ['a comment that is no header', 'a.dat', '# seed 3\n0 0.5\n', /Line 2 .* holds values/],
   ['a header that lacks a name', 'a.csv', 'a,b\n1,2,3\n2,4,5\n', /Line 2 /],
 

@@ -6,10 +6,10 @@ import {
   type CsvHints,
   type CsvLayout,
   csvLayout,
-  SAMPLE_LINES,
   separatorName,
 } from '../../read/csv-layout.js'
 import { CsvReader } from '../../read/csv-reader.js'
+import { SAMPLE_LINES } from '../../read/csv-sample.js'
 import { fileEncoding } from '../../read/encoding.js'
 import { JsonlReader } from '../../read/jsonl-reader.js'
 import {
