@@ -3,13 +3,16 @@
 // under way, which is how a line torn by a kill is told from one that only lacks its newline.
 
 import {
+  closeSync,
   existsSync,
   mkdirSync,
+  openSync,
   readdirSync,
   readFileSync,
   rmdirSync,
   rmSync,
   statSync,
+  unlinkSync,
   utimesSync,
   writeFileSync,
 } from 'node:fs'
@@ -129,7 +132,9 @@ export class FileLock {
       mkdirSync(this.folder, { recursive: true })
       this.acquire()
     }
-    const takeTurn = (): true => whenFree(this.turn, ['EPERM'], () => mkdirSync(this.turn)) ?? true
+    // The turn is a file, which is many times quicker to make and remove than a folder.
+    const takeTurn = (): true =>
+      whenFree(this.turn, ['EPERM'], () => closeSync(openSync(this.turn, 'wx'))) ?? true
     while (!unless(['EEXIST'], takeTurn)) {
       if (age(this.turn) > ABANDONED_MS) this.endTurn()
       else sleep(1)
@@ -144,7 +149,7 @@ export class FileLock {
   }
 
   private endTurn(): void {
-    unless(['ENOENT'], () => whenFree(this.turn, ['EPERM', 'EBUSY'], () => rmdirSync(this.turn)))
+    unless(['ENOENT'], () => whenFree(this.turn, ['EPERM', 'EBUSY'], () => unlinkSync(this.turn)))
   }
 
   /** Records that bytes `start` up to `end` are about to be written. */
