@@ -29,7 +29,10 @@ const out = makeOutput('agents.db')
 out({ agent: [1, 2], state: 'infected' })
 console.log(getTableName(walk), String((await out().collect()).rowCount))`
 
-/** Then goes one step further: the emitted drizzle table, and a schema with a path alias. */
+const IN_A_WORKER = `import { Worker } from 'node:worker_threads'
+new Worker(new URL('./both.ts', import.meta.url))`
+
+/** Then goes further: the emitted drizzle table and a schema with a path alias, in a worker thread. */
 export async function followQuickStart(project, row, commands = commandsFor(row)) {
   const { install, npx } = commands
   const blocks = codeBlocks(README)
@@ -48,6 +51,9 @@ export async function followQuickStart(project, row, commands = commandsFor(row)
   await project.write('src/states.ts', "export const STATES = ['infected', 'recovered'] as const")
   await project.write('my db/schema.ts', DRIZZLE_SCHEMA)
   await project.write('both.ts', USE_BOTH_TABLES)
+  await project.write('threads.ts', IN_A_WORKER)
   await project.run(`${npx} outputter-gen "my db/schema.ts"`)
-  assert.equal(await project.run(`${npx} outputter-gen run both.ts`), 'walk 2\n')
+  // Deno loads a worker's file itself, without the aliases.
+  const program = row === 'Deno' ? 'both.ts' : 'threads.ts'
+  assert.equal(await project.run(`${npx} outputter-gen run ${program}`), 'walk 2\n')
 }

@@ -1,10 +1,9 @@
 // The run command. jiti has a command of its own, but pnpm does not put a dependency's commands on
-// the path, and that one leaves out tsconfig's path aliases.
-import { readFileSync, realpathSync } from 'node:fs'
-import { codeOf, quoted } from '../../runtime/core/error.js'
-import { decodeText } from '../../runtime/read/encoding.js'
+// the path, and that one leaves out tsconfig's path aliases and worker threads.
+import { realpathSync, statSync } from 'node:fs'
+import { quoted } from '../../runtime/core/error.js'
 import { warn } from '../../runtime/system/io.js'
-import { jitiFor } from '../read/jiti.js'
+import { runFile } from './program.js'
 import { BAD_INPUT } from './terminal.js'
 
 function stop(message: string): never {
@@ -14,21 +13,12 @@ function stop(message: string): never {
 
 /** Runs a program in this process, which then ends as it would under `node`. */
 export async function runProgram(path: string, args: readonly string[]): Promise<void> {
-  let filename: string
-  let text: string
-  try {
-    filename = realpathSync(path)
-    text = decodeText(readFileSync(filename), path)
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') stop(`There is no file ${quoted(path)}.`)
-    stop(`Cannot read ${quoted(path)}: ${(error as Error).message}`)
-  }
-  process.argv = [process.argv[0] as string, filename, ...args]
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile())
+    stop(`There is no file ${quoted(path)}.`)
+  const filename = realpathSync(path)
   const files = [filename]
   try {
-    const jiti = jitiFor(filename, { isCached: true, onFile: (file) => files.push(file) })
-    // Without `forceTranspile`, jiti gives a JavaScript file to Node, and runs it again if it throws.
-    await jiti.evalModule(text, { filename, async: true, forceTranspile: true })
+    await runFile(filename, args, files)
   } catch (error) {
     const fault = (await import('../read/tsconfig.js')).tsconfigFault(error, files)
     if (fault) stop(fault)

@@ -1,5 +1,12 @@
 // jiti, which runs a user's TypeScript, set up alike for schemas and for the run command.
+import { fileURLToPath } from 'node:url'
 import { createJiti, type Jiti } from 'jiti'
+
+/** The folder of this package's own code, which is outside node_modules when the package is linked. */
+const OWN_CODE = fileURLToPath(new URL('../..', import.meta.url))
+
+export const isUsersFile = (path: string): boolean =>
+  !path.includes('node_modules') && !path.startsWith(OWN_CODE)
 
 type Import = (...args: unknown[]) => Promise<object>
 
@@ -36,7 +43,7 @@ export function jitiFor(
     interopDefault: true,
     tsconfigPaths: true,
     transform(options) {
-      if (options.filename && !options.filename.includes('node_modules')) onFile(options.filename)
+      if (options.filename && isUsersFile(options.filename)) onFile(options.filename)
       const code = compiler.transform(options)
       return { code: code.startsWith(STRICT) ? PROLOGUE + code.slice(STRICT.length) : code }
     },

@@ -1,14 +1,11 @@
 // Runs a schema that is written in TypeScript or JavaScript, and says where it failed.
-import { dirname, relative, resolve } from 'node:path'
+import { relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import type { ModuleCache } from 'jiti'
 import { OutputterError, printable, quoted } from '../../runtime/core/error.js'
 import { badSchema, readText } from './document.js'
-import { jitiFor } from './jiti.js'
+import { isUsersFile, jitiFor } from './jiti.js'
 import { tsconfigFault } from './tsconfig.js'
-
-/** The folder of this package's own code. */
-const OWN_CODE = dirname(dirname(dirname(fileURLToPath(import.meta.url))))
 
 /** Runs the file afresh, and gives its exports. `sources` gains every file that it was read from. */
 export async function loadModule(path: string, sources: Set<string>): Promise<unknown> {
@@ -44,8 +41,7 @@ function placeOf(error: unknown): string {
   )
   for (const [, location = '', line] of frames) {
     const file = resolve(location.startsWith('file:') ? fileURLToPath(location) : location)
-    if (!file.includes('node_modules') && !file.startsWith(OWN_CODE))
-      return `${quoted(relative('.', file))}, line ${line}: `
+    if (isUsersFile(file)) return `${quoted(relative('.', file))}, line ${line}: `
   }
   return ''
 }

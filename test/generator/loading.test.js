@@ -98,6 +98,30 @@ test('run follows path aliases, passes arguments on, and waits for the program t
   assert.equal(readFileSync(join(cwd, 'rows.csv'), 'utf8'), 'n\n2\n')
 })
 
+test("run covers a program's worker threads, and theirs", async () => {
+  const cwd = scratch({
+    'tsconfig.json': { compilerOptions: { paths: { '@/*': ['./src/*'] } } },
+    'src/size.ts': 'export enum Size { Small = 2 }',
+    'sweep.ts': `import { once } from 'node:events'
+      import { isMainThread, Worker, workerData } from 'node:worker_threads'
+      if (isMainThread) {
+        const worker = new Worker(new URL(import.meta.url), { workerData: 3 as number })
+        console.log((await once(worker, 'error'))[0].message)
+        await once(new Worker('console.log("eval")', { eval: true }), 'exit')
+      } else new Worker(new URL('./inner.js', import.meta.url), { workerData, argv: ['a'] })`,
+    'inner.ts': `import { workerData } from 'node:worker_threads'
+      import { makeOutput } from 'outputter-gen'
+      import { Size } from '@/size.js'
+      const out = makeOutput('rows.csv')
+      out({ n: Size.Small * workerData, args: process.argv.slice(2).join() })
+      await out.close()
+      throw new Error('diverged')`,
+  })
+  const { status, stdout, stderr } = await cli(['run', 'sweep.ts'], { cwd })
+  assert.deepEqual([status, stdout, stderr], [0, 'diverged\neval\n', ''])
+  assert.equal(readFileSync(join(cwd, 'rows.csv'), 'utf8'), 'n,args\n6,a\n')
+})
+
 test('run keeps the rows of a program that throws, and runs it once', async () => {
   const cwd = scratch({
     'sim.mjs': `import { makeOutput } from 'outputter-gen'
