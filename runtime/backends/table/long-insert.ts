@@ -8,7 +8,7 @@ import type { Link } from './link.js'
 import type { SilenceWatch } from './silence.js'
 
 /** The most time from the first row to the end of the commit. */
-const LONGEST_MS = 600
+const LONGEST_MS = 550
 /** About as much as the sockets' buffers swallow before the server has read any of it. */
 const BUFFERED_CELLS = 400_000
 
