@@ -78,10 +78,11 @@ export function storedTarget(address: Address): Target {
       site: () => ({ storage: storage.name, label, plan: opened.plan }),
     }),
     open(setup) {
+      // A new thread starts up while the plan is being made.
+      const thread = setup.options.thread === false ? undefined : WriterThread.get()
       const plan = storage.plan(address, setup)
       opened = { setup, plan }
       flushAt(location)
-      const thread = setup.options.thread === false ? undefined : WriterThread.get()
       if (thread) return new ThreadedTransport(thread, { storage: storage.name, plan }, settings)
       const LocalTransport = isAsync ? QueuedTransport : InlineTransport
       return new LocalTransport((flushSink) => storage.makeBackend(plan, flushSink), settings)

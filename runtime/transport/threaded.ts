@@ -116,7 +116,7 @@ export class ThreadedTransport implements Transport, OpenTransport {
   private seal(): void {
     const { ring, thread } = this
     const { heldBytes = 0 } = this.settings
-    if (this.heldBytes < heldBytes && !ring.isFree(this.sequence + 1, ring.get(RELEASED))) {
+    if (this.heldBytes < heldBytes && this.sequence > ring.get(RELEASED)) {
       this.heldBytes = heldBytes
       this.replaceRing('resize', this.batch.layout, ring.heapBytes)
       return

@@ -32,18 +32,15 @@ function deferred(size, prepare, send) {
   )
 }
 
-function sqliteDatabase(Database, path, create, isSafe = false) {
+function sqliteDatabase(Database, path, create) {
   const database = new Database(path)
-  const pragmas = isSafe
-    ? ['page_size = 16384', 'journal_mode = WAL', 'synchronous = NORMAL']
-    : ['journal_mode = OFF', 'synchronous = OFF']
-  for (const pragma of pragmas) database.pragma(pragma)
+  for (const pragma of ['journal_mode = OFF', 'synchronous = OFF']) database.pragma(pragma)
   database.exec(`${create}; BEGIN`)
   return { database, close: () => database.exec('COMMIT').close() }
 }
 
-/** The safe one journals as a sink does, and commits twice a second. The other commits at the end. */
-async function preparedInsert({ names, table, create }, isSafe) {
+/** It keeps no journal and commits only at the end, so a kill loses every row. */
+async function preparedInsert({ names, table, create }) {
   const { default: Database } = await import('better-sqlite3')
   // Positional values, written out, are the fastest way to bind.
   const binder = new Function(
@@ -51,17 +48,9 @@ async function preparedInsert({ names, table, create }, isSafe) {
     `return (row) => insert.run(${names.map((name) => (name === 'alive' ? '+row.alive' : `row.${name}`))})`,
   )
   return (path) => {
-    const { database, close } = sqliteDatabase(Database, path, create, isSafe)
+    const { database, close } = sqliteDatabase(Database, path, create)
     const insert = binder(database.prepare(`INSERT INTO ${table} VALUES (${names.map(() => '?')})`))
-    let rows = 0
-    let committed = performance.now()
-    const insertAndCommit = (row) => {
-      insert(row)
-      if (++rows % 1024 > 0 || performance.now() - committed < 500) return
-      database.exec('COMMIT; BEGIN')
-      committed = performance.now()
-    }
-    return { out: isSafe ? insertAndCommit : insert, close }
+    return { out: insert, close }
   }
 }
 
@@ -124,9 +113,7 @@ export const PEERS = {
     }
   },
 
-  'prepared insert': (job) => preparedInsert(job, false),
-
-  'prepared insert, safe from a kill': (job) => preparedInsert(job, true),
+  'prepared insert': preparedInsert,
 
   async 'drizzle, prepared'({ names, create, drizzleTable }) {
     const [{ default: Database }, { sql }, { drizzle }, { sir }] = await Promise.all(

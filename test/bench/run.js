@@ -28,7 +28,6 @@ const CASES = [
     'typed',
     {
       'prepared insert': 1.5,
-      'prepared insert, safe from a kill': undefined,
       'tuned loop': undefined,
       'drizzle, prepared': 3.5,
     },
@@ -54,7 +53,7 @@ const CASES = [
       frame: ['rows.push'],
       csv: ['papaparse'],
       jsonl: ['sonic-boom'],
-      db: ['prepared insert', 'prepared insert, safe from a kill'],
+      db: ['prepared insert', 'tuned loop'],
     }).map(([target, peers]) => [
       workload,
       target,
