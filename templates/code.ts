@@ -79,6 +79,17 @@ export function commentText(text: string): string {
     .trim()
 }
 
+/** The TypeScript type of each kind of column but JSON. */
+export const SCALAR_TYPES: Record<string, string> = {
+  number: 'number',
+  integer: 'number',
+  int64: 'bigint',
+  boolean: 'boolean',
+  string: 'string',
+  date: 'Date',
+  binary: 'Uint8Array',
+}
+
 const RESERVED = new Set(
   `arguments await break case catch class const continue debugger default delete do else enum eval export extends false
   finally for function if implements import in instanceof interface let new null package private protected public return

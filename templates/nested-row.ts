@@ -1,7 +1,7 @@
 // For --flatten: the type of a row as calls give it, and the runtime's map from that to the columns.
 import type { ModelColumn, NestedField } from '../generator/model/table.js'
 import { columnsOf } from '../runtime/nesting/field.js'
-import { isPlainKey, literal } from './code.js'
+import { isPlainKey, literal, SCALAR_TYPES } from './code.js'
 import { docComment } from './source-file.js'
 
 /** A call's own keys in the columns' order: each nested value once, and each other column. */
@@ -17,23 +17,13 @@ export function callFields(
 /** What a call may give in place of the stored type. */
 const ALSO_TAKEN: Record<string, string> = { date: ' | string', int64: ' | number' }
 
-const SIMPLE_TYPES: Record<string, string> = {
-  number: 'number',
-  integer: 'number',
-  int64: 'bigint',
-  boolean: 'boolean',
-  string: 'string',
-  date: 'Date',
-  binary: 'Uint8Array',
-}
-
 export function nestedRowType(
   columns: readonly ModelColumn[],
   nested: readonly NestedField[],
 ): string {
   const byName = new Map<unknown, ModelColumn>(columns.map((column) => [column.name, column]))
   const valueType = ({ name, kind, members, rule }: ModelColumn): string => {
-    const simple = members || rule?.enum ? undefined : SIMPLE_TYPES[kind]
+    const simple = members || rule?.enum ? undefined : SCALAR_TYPES[kind]
     return (simple ?? `Exclude<Row[${literal(name)}], null | undefined>`) + (ALSO_TAKEN[kind] ?? '')
   }
   const typeOf = (field: NestedField, indent: string): string => {

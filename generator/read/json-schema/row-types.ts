@@ -1,22 +1,12 @@
 // Has json-schema-to-typescript write the row's types, from a schema with nothing in it but types.
 import { compile, type JSONSchema } from 'json-schema-to-typescript'
 import type { JsonType } from '../../../runtime/core/rule.js'
-import { commentText, literal } from '../../../templates/code.js'
+import { commentText, literal, SCALAR_TYPES } from '../../../templates/code.js'
 import { MODULE_TYPE_NAMES } from '../../../templates/sink-module.js'
 import { claimName, pascalCase } from '../../model/names.js'
 import type { ModelColumn } from '../../model/table.js'
 import { isShared, type Shape } from './shape.js'
 import { noteOf, valuesOf } from './values.js'
-
-const SCALARS: Record<string, string> = {
-  number: 'number',
-  integer: 'number',
-  int64: 'bigint',
-  boolean: 'boolean',
-  string: 'string',
-  date: 'Date',
-  binary: 'Uint8Array',
-}
 
 /** Goes before the keys that the library would not take for text, and comes off afterwards. */
 const GUARD = '\uf8ff key '
@@ -154,7 +144,7 @@ export async function rowTypes(
       return gainsNull ? { anyOf: [schemas.of(shape), { type: 'null' }] } : schemas.of(shape)
     const isListed = members && ['string', 'number', 'integer', 'boolean'].includes(kind)
     return {
-      tsType: `${isListed ? union(members).tsType : SCALARS[kind]}${gainsNull || types.includes('null') ? ' | null' : ''}`,
+      tsType: `${isListed ? union(members).tsType : SCALAR_TYPES[kind]}${gainsNull || types.includes('null') ? ' | null' : ''}`,
     }
   }
   const row: JSONSchema = {
