@@ -50,7 +50,9 @@ await Promise.all(
 )
 
 if (sum.skipped > 0) {
-  console.log(`\n${sum.skipped} tests need a server or a browser and were skipped: see the README.`)
+  console.log(
+    `\n${sum.skipped} tests need a server or another tool and were skipped: see the README.`,
+  )
 }
 console.log(`\n${sum.passed} passed, ${sum.failed} failed`)
 const skipsFail = process.env.OUTPUTTER_TEST_NO_SKIPS && sum.skipped > 0
