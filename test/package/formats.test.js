@@ -120,4 +120,14 @@ test('the same schemas change no migration and no snapshot', async () => {
   assert.deepEqual(contentsOf(join(out, 'migrations')), before)
 })
 
+on(test, 'mysql')('a table that was given an invisible key reads back, and takes more rows', () =>
+  withDatabase('mysql', async ({ url, query }) => {
+    await query(readFileSync(join(ROOT, 'test/fixtures/mysql-key-1/table.sql'), 'utf8'))
+    const out = makeOutput(url)
+    out({ step: 3 })
+    out.close()
+    assert.deepEqual(await rowsOf(readOutput(url)), [{ step: 1 }, { step: 2 }, { step: 3 }])
+  }),
+)
+
 test.run()

@@ -7,13 +7,20 @@ import { type Dialect, type Field, type StoredColumn, sqlNameOf, tableSql } from
 import { describeTable } from './ledger.js'
 import type { TablePlan } from './table-plan.js'
 
+/** Each description's columns by their folded names, so that a wide table is not searched once a column. */
+const byFoldedName = new WeakMap<readonly StoredColumn[], Map<string, StoredColumn>>()
+
 export function matchColumn(
   dialect: Dialect,
   table: readonly StoredColumn[],
   column: ColumnSpec,
 ): StoredColumn | undefined {
-  const name = dialect.fold(sqlNameOf(column))
-  return table.find((stored) => dialect.fold(stored.name) === name)
+  let columns = byFoldedName.get(table)
+  if (!columns) {
+    columns = new Map(table.map((stored) => [dialect.fold(stored.name), stored] as const).reverse())
+    byFoldedName.set(table, columns)
+  }
+  return columns.get(dialect.fold(sqlNameOf(column)))
 }
 
 /** Whether a stored column can take a sink's column without changing a value. */
