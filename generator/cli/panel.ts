@@ -8,7 +8,7 @@ import { type Axes, Curves, curvesJson, type Limits } from '../inspect/curves.js
 import { bold, clipped, type Look, widthOf, wrapped } from '../inspect/layout.js'
 import { summaryLines } from '../inspect/report.js'
 import { Summary, summaryJson } from '../inspect/summary.js'
-import { type Wanted, whereOf } from '../inspect/where.js'
+import { type OneOf, type Wanted, whereOf } from '../inspect/where.js'
 import { type Opened, open, printOnce, readWithProgress } from './reading.js'
 
 /** JSON has every group, and a point for each x until there are too many to print. */
@@ -30,6 +30,7 @@ export const chartColumns = ({ x, y, by = x }: Axes): string[] => [...new Set([x
 export class Panel {
   private readonly opened: Opened
   private readonly table: TableSource | undefined
+  private readonly where: Record<string, OneOf>
   private readonly rows: Summary | Curves
   private runs: { finished: number; unfinished: number } | undefined
   /** Rows a second, when following. */
@@ -41,7 +42,8 @@ export class Panel {
     table = request.reading.table,
   ) {
     const { target, reading, where, axes, follows, isJson } = request
-    const selection = { where: whereOf(where), columns: axes && chartColumns(axes) }
+    this.where = whereOf(where)
+    const selection = { where: this.where, columns: axes && chartColumns(axes) }
     this.opened = open(target, { ...reading, table }, selection)
     const { unselected = this.opened.source } = this.opened.source
     this.table = unselected instanceof TableSource ? unselected : undefined
@@ -64,6 +66,7 @@ export class Panel {
       return undefined
     })
     if (rows instanceof Curves) rows.checkKinds()
+    for (const { note } of Object.values(this.where)) if (note) printOnce(opened.notes, note)
     if (lastStart !== undefined)
       this.rate = Math.round((1000 * Math.max(rows.rowCount - earlier, 0)) / (start - lastStart))
     this.lastStart = start

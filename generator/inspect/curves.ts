@@ -2,8 +2,9 @@
 import { jsonValue } from '../../runtime/backends/frame/frame.js'
 import type { Cell } from '../../runtime/core/cell.js'
 import type { Column, Kind } from '../../runtime/core/column.js'
-import { OutputterError, quoted } from '../../runtime/core/error.js'
+import { OutputterError, quoted, shown } from '../../runtime/core/error.js'
 import type { Consumer } from '../../runtime/read/source.js'
+import { DECIMAL } from '../../runtime/read/text-cell.js'
 import { cellText } from '../../runtime/text/cell-text.js'
 import { Moments } from './moments.js'
 
@@ -90,6 +91,8 @@ export class Curves implements Consumer {
   private byGroup = new Map<GroupKey, Curve>()
   /** The last group in order, once the limit is reached. */
   private lastKey: GroupKey = null
+  /** For an axis that holds text, a value that shows why. */
+  private oddTexts: { x?: string; y?: string } = {}
 
   constructor(
     readonly axes: Axes,
@@ -104,6 +107,7 @@ export class Curves implements Consumer {
     this.rowCount = 0
     this.leftOut = 0
     this.hasMoreGroups = false
+    this.oddTexts = {}
   }
 
   add(cells: readonly Cell[]): void {
@@ -111,6 +115,8 @@ export class Curves implements Consumer {
     const x = cells[places.x]
     const y = cells[places.y]
     this.rowCount++
+    if (typeof x === 'string' && !DECIMAL.test(x)) this.oddTexts.x ??= x
+    if (typeof y === 'string' && !DECIMAL.test(y)) this.oddTexts.y ??= y
     if (!isPlottable(x) || !isPlottable(y)) this.leftOut++
     else this.curveOf(places.by < 0 ? null : cells[places.by])?.add(x, Number(y))
   }
@@ -129,9 +135,11 @@ export class Curves implements Consumer {
     for (const axis of ['x', 'y'] as const) {
       const { name, kind } = this.column(axis)
       if (NUMBERS.includes(kind) || (axis === 'x' && kind === 'date')) continue
+      const odd = this.oddTexts[axis]
+      const example = odd === undefined ? '' : `: it holds ${shown(odd)}`
       throw new OutputterError(
         'BAD_OPTION',
-        `--${axis} needs ${axis === 'x' ? 'numbers or dates' : 'numbers or booleans'}, but the type of column ${quoted(name)} is ${kind}.`,
+        `--${axis} needs ${axis === 'x' ? 'numbers or dates' : 'numbers or booleans'}, but the type of column ${quoted(name)} is ${kind}${example}.`,
       )
     }
   }

@@ -3,7 +3,7 @@ import type { Cell } from '../../runtime/core/cell.js'
 import type { Column, Kind } from '../../runtime/core/column.js'
 import { Condition } from '../../runtime/core/condition.js'
 import { OutputterError, quoted } from '../../runtime/core/error.js'
-import { isJson, textCell } from '../../runtime/read/text-cell.js'
+import { DECIMAL, isJson, textCell } from '../../runtime/read/text-cell.js'
 import { cellText } from '../../runtime/text/cell-text.js'
 
 export type Wanted = readonly [column: string, value: string]
@@ -34,7 +34,10 @@ function cellsOf(column: Column, text: string): Cell[] {
 }
 
 /** Passes a cell that equals any of some texts. */
-class OneOf extends Condition {
+export class OneOf extends Condition {
+  /** A text that was refused, although it spells a number that was asked for. */
+  private nearMiss: string | undefined
+  private readonly numbers: readonly number[]
   private known: { readonly column: Column; readonly cells: readonly Cell[] } | undefined
 
   constructor(
@@ -42,12 +45,23 @@ class OneOf extends Condition {
     private readonly texts: readonly string[],
   ) {
     super(name, texts)
+    this.numbers = texts.filter((text) => DECIMAL.test(text)).map(Number)
+  }
+
+  /** One odd value makes a column of numbers text, and `0.1` then misses `0.10`. That is worth a word. */
+  get note(): string | undefined {
+    return (
+      this.nearMiss &&
+      `Column ${quoted(this.name)} holds text, so --where left out ${quoted(this.nearMiss)}.`
+    )
   }
 
   override passes(column: Column, cell: Cell): boolean {
     const cells = this.cellsIn(column)
     if (cell === null || cell === undefined) return cells.includes(null)
     if (column.kind === 'json') return cells.includes(JSON.stringify(JSON.parse(cell as string)))
+    if (typeof cell === 'string' && !cells.includes(cell) && this.spellsWanted(cell))
+      this.nearMiss ??= cell
     if (typeof cell !== 'object') return cells.includes(cell)
     return cells.some((other) => other && cellText(column, other) === cellText(column, cell))
   }
@@ -58,6 +72,12 @@ class OneOf extends Condition {
     return cells.length === 1 && column.kind !== 'json' ? cells[0] : undefined
   }
 
+  private spellsWanted(text: string): boolean {
+    if (this.numbers.length === 0) return false
+    const plain = text.normalize('NFKC').trim()
+    return DECIMAL.test(plain) && this.numbers.includes(Number(plain))
+  }
+
   private cellsIn(column: Column): readonly Cell[] {
     if (this.known?.column !== column)
       this.known = { column, cells: this.texts.flatMap((text) => cellsOf(column, text)) }
@@ -66,7 +86,7 @@ class OneOf extends Condition {
 }
 
 /** The option `where` of a reader. A column that is named several times may have any of its values. */
-export function whereOf(wanted: readonly Wanted[]): object {
+export function whereOf(wanted: readonly Wanted[]): Record<string, OneOf> {
   const valuesOf = (name: string): string[] =>
     wanted.filter(([column]) => column === name).map(([, value]) => value)
   return Object.fromEntries(wanted.map(([name]) => [name, new OneOf(name, valuesOf(name))]))

@@ -129,13 +129,38 @@ test('--where reads its value by the type of the column', async () => {
   }
 })
 
+test('--where says when a column of text holds the number in another spelling', async () => {
+  const path = scratchFile('a.csv', 'step,rate\n0,0.1\n1,0.10\n2,about 3\n')
+  const { rowCount, notes } = await json(path, '--where', 'rate=0.1')
+  assert.deepEqual(
+    [rowCount, notes],
+    [1, ['Column "rate" holds text, so --where left out "0.10".']],
+  )
+})
+
+test('--header-line picks the header, and what is passed over is noted', async () => {
+  const path = scratchFile('a.csv', 'site,depth\nname,size\nx,1\ny,2\n')
+  const { stdout, stderr } = await show(path, '--header-line', '2', '--json')
+  assert.deepEqual(
+    JSON.parse(stdout).lastRows,
+    [
+      { name: 'x', size: 1 },
+      { name: 'y', size: 2 },
+    ],
+    stderr,
+  )
+  const titled = scratchFile('a.csv', 'Run 7\n\nname,size\nx,1\ny,2\n')
+  assert.match((await cli(['infer', titled])).stderr, /header is line 3/)
+  assert.match((await json(titled)).notes[0], /header is line 3/)
+})
+
 test('a flag that does not fit the data is refused, with the cause', async () => {
   const path = scratchFile('a.db')
   addTable(path, 'one', { step: 1, state: 'ill' })
   addTable(path, 'two', { energy: 1 })
   for (const [flags, status, cause] of [
     ['--x step', 2, /both --x and --y/],
-    ['--x step --y state', 2, /--y needs numbers.*"state" is string/],
+    ['--x step --y state', 2, /--y needs numbers.*"state" is string: it holds "ill"/],
     ['--x step --y enrgy', 1, /no column "enrgy".*"energy"/],
     ['--x step --y energy', 1, /No table .* has all of the columns "step", "energy"/],
     ['--where step=one', 2, /needs a number for column "step", but got "one"/],
