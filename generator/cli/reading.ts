@@ -1,5 +1,6 @@
 // What infer and show share: opening a target, and reading it with progress on a terminal.
 import { statSync } from 'node:fs'
+import { sep } from 'node:path'
 import { isatty } from 'node:tty'
 import type { Address } from '../../runtime/backends/storage.js'
 import { printable } from '../../runtime/core/error.js'
@@ -23,8 +24,9 @@ export function open(target: string, options: ReadOptions, selection?: SelectOpt
   const { table, format, separator, headerLine } = options
   const isFolder =
     !target.includes('://') && unless(['ENOENT', 'ENOTDIR'], () => statSync(target))?.isDirectory()
+  const hasSlash = target.endsWith('/') || target.endsWith(sep)
   // A shell makes a tab hard to type.
-  const opened = sourceFor(undefined, isFolder ? `${target.replace(/\/$/, '')}/` : target, {
+  const opened = sourceFor(undefined, isFolder && !hasSlash ? `${target}/` : target, {
     table,
     format,
     separator: separator === '\\t' ? '\t' : separator,
