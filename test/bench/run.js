@@ -11,6 +11,7 @@ import { code } from '../support/processes.js'
 import { scratchFile } from '../support/scratch.js'
 import { digestOf } from './digest.js'
 import { generation, opening, startup, sweeps } from './fixed-costs.js'
+import { flatten } from './flatten.js'
 import { PARQUET_READERS, timeReading } from './parquet.js'
 import { median, ROUNDS, row, table, timed } from './report.js'
 import { compute, WORKLOADS } from './workloads.js'
@@ -203,5 +204,5 @@ for (const each of CASES.filter((parts) => isChosen(parts.slice(0, 3).join(' '))
   if (hasEngine(each[1])) await compare(each)
   else row(each[0], each[1], 'skipped: no server')
 }
-for (const part of [reading, growth, startup, opening, sweeps, generation])
+for (const part of [reading, growth, startup, opening, sweeps, flatten, generation])
   if (isChosen(part.name)) await part()
