@@ -5,7 +5,14 @@ import { headingNeedsQuotes, unescapeFormula } from '../text/csv-field.js'
 import { compare, startsWithHash } from './csv-body.js'
 import { bestOf } from './csv-choice.js'
 import { type Dialect, parseRow } from './csv-rows.js'
-import { arePlain, isComment, type Line, sampleOf } from './csv-sample.js'
+import {
+  arePlain,
+  isComment,
+  type Line,
+  PLAIN_LINES,
+  SAMPLE_LINES,
+  sampleOf,
+} from './csv-sample.js'
 import { type Table, tableOf } from './csv-table.js'
 import { beyond, MOST_COLUMNS } from './limits.js'
 import type { Notes } from './notes.js'
@@ -54,8 +61,8 @@ export function csvLayout(
 ): CsvLayout | undefined {
   const { path, notes, usual, headerLine } = hints
   const known = hints.separator ?? notes.separator
-  const sample = (dialect: Dialect, from = headerLine || 1): Line[] =>
-    sampleOf(head(), decode, dialect, from, path)
+  const sample = (dialect: Dialect, most: number, from = headerLine || 1): Line[] =>
+    sampleOf(head(), decode, dialect, { from, most }, path)
 
   const { header: noted } = notes
   if (
@@ -63,7 +70,7 @@ export function csvLayout(
     (headerLine ?? noted.line) === noted.line &&
     (known ?? noted.separator) === noted.separator
   ) {
-    const lines = sample(noted, noted.line)
+    const lines = sample(noted, PLAIN_LINES, noted.line)
     const isPlain = noted.line === 1 && arePlain(lines, noted)
     if (lines[0]?.text === noted.text) {
       const table = tableOf(lines, noted, noted.width, {
@@ -77,12 +84,12 @@ export function csvLayout(
 
   // A file in a sink's own style has its header on the first line, whatever its text looks like.
   const separators = known ? [known] : [usual.isSpaced ? '\t' : usual.separator, ...SEPARATORS]
-  const samples = new Map<Dialect, Line[]>()
-  for (const separator of new Set(separators)) {
-    const dialect = { separator }
-    const lines = sample(dialect)
-    samples.set(dialect, lines)
-    const width = lines[0]?.fields.length ?? 0
+  const dialects: Dialect[] = [...new Set(separators)].map((separator) => ({ separator }))
+  for (const dialect of dialects) {
+    const start = sample(dialect, PLAIN_LINES)
+    const width = start[0]?.fields.length ?? 0
+    // What looks like one column of text may be a long preamble.
+    const lines = width === 1 ? sample(dialect, SAMPLE_LINES) : start
     const maySplit = usual.isSpaced && !known && width === 1 && lines.some(hasSpace)
     if ((headerLine ?? 1) === 1 && lines[0]?.number === 1 && !maySplit && arePlain(lines, dialect))
       return layoutOf(
@@ -92,8 +99,9 @@ export function csvLayout(
       )
   }
 
-  if ((known ?? ' ') === ' ') samples.set(SPACED, sample(SPACED))
-  if (usual.isSpaced && !known) samples.set(ONE_SPACE, sample(ONE_SPACE))
+  if ((known ?? ' ') === ' ') dialects.push(SPACED)
+  if (usual.isSpaced && !known) dialects.push(ONE_SPACE)
+  const samples = new Map(dialects.map((dialect) => [dialect, sample(dialect, SAMPLE_LINES)]))
   const tables = [...samples].flatMap(([dialect, lines]) => tablesIn(lines, dialect, hints))
   const table = tables.length > 0 ? chosen(tables, hints) : headerAlone(samples, hints)
   if (table) return layoutOf(table, hints, false)
@@ -140,7 +148,8 @@ function hasGaps({ above, heading, names, rows, width }: Table): boolean {
     isNamed &&
     names.length === width &&
     rows.every(({ fields }) => fields.length === width) &&
-    rows.some(isGap)
+    rows.some(isGap) &&
+    !rows.every(isGap)
   )
 }
 
@@ -152,7 +161,7 @@ function isOneColumn({ heading, above, rows, typed }: Table, isUsual: boolean): 
   const first = heading[0] ?? above.at(-1)
   if (first && !first.quoted && (isUsual ? /[,;|]\S|\t/ : /[,\t]|[;|]\S/).test(first.text))
     return false
-  return isUsual || typed.length > 0 || rows.every(({ text }) => !/,\S/.test(text))
+  return isUsual || typed.length > 0 || rows.every(({ text }) => !/,\S|\t/.test(text))
 }
 
 const hasSpace = ({ text, quoted }: Line): boolean => !quoted && text.includes(' ')

@@ -24,7 +24,8 @@ export function asideTest(layout: CsvLayout): (row: CsvRow, text: string) => str
   const repeats = new Set(
     [
       ...above.filter((line) => !fits(line, width) || compare(line, layout).values === 0),
-      ...heading,
+      // A sink's column may be named `NA` or `true`, and hold just that.
+      ...heading.filter((line) => !isPlain || compare(line, layout).words > 0),
     ]
       .filter((line) => tellsRepeats || !fits(line, width))
       .map(({ text }) => text.trim()),
@@ -57,8 +58,9 @@ export class CsvReader implements LineReader<Row> {
   private rowCount = 0
   /** The first row's number, while an unnamed first column counts the rows. */
   private firstNumber: number | 'open' | undefined
-  /** A row with words in all the typed columns, and whether another came straight after it. */
-  private wordy: { where: string; isAlone: boolean } | undefined
+  /** The first row with only words in the typed columns, and whether it may be a second header. */
+  private wordy: { where: string; isSuspect: boolean } | undefined
+  private hasValues = false
 
   constructor(
     private readonly layout: CsvLayout,
@@ -97,6 +99,7 @@ export class CsvReader implements LineReader<Row> {
     this.rowCount = 0
     this.skipped.clear()
     this.wordy = undefined
+    this.hasValues = false
   }
 
   study(lines: readonly string[], where: (index: number) => string): Row[] {
@@ -111,13 +114,16 @@ export class CsvReader implements LineReader<Row> {
         return undefined
       }
       if (!fits(row, layout.width)) throw this.misfit(row, where(index))
-      this.watchForHeader(row, text, where, index)
+      this.watchForHeader(row, where, index)
       const { fields, quoted: marks } = row
       if (marks && this.quotesRowNames) marks[0] = false
       if (this.firstNumber !== undefined) this.count(fields[0] as string)
       for (const i of studied) {
-        if (this.escapeFormulas) fields[i] = unescapeFormula(fields[i] as string)
-        guesses[i]?.see(fields[i] as string, marks?.[i] === true && !layout.quotesAll)
+        const field = fields[i] as string
+        const bare = this.escapeFormulas ? unescapeFormula(field) : field
+        fields[i] = bare
+        // Only text gets the formula guard, so that marks it as text just as quotes do.
+        guesses[i]?.see(bare, bare !== field || (marks?.[i] === true && !layout.quotesAll))
       }
       return row
     })
@@ -231,29 +237,25 @@ export class CsvReader implements LineReader<Row> {
   }
 
   /** Refuses the header of a second table, which would turn every column into text. */
-  private watchForHeader(
-    row: CsvRow,
-    text: string,
-    where: (index: number) => string,
-    index: number,
-  ): void {
+  private watchForHeader(row: CsvRow, where: (index: number) => string, index: number): void {
     const { layout, wordy } = this
-    if (wordy?.isAlone === false || layout.typed.length === 0) return
-    const first = row.fields[layout.typed[0] as number] as string
+    const { typed, isPlain, isSettled } = layout
+    if (wordy?.isSuspect === false || typed.length === 0) return
+    const startsAsNumber = /^[\d-]/.test(row.fields[typed[0] as number] as string)
     const { values, words } =
-      /^[\d-]/.test(first) && !wordy ? { values: 1, words: 0 } : compare(row, layout)
+      startsAsNumber && !wordy ? { values: 1, words: 0 } : compare(row, layout)
     const isWordy = words > 0 && values === 0
-    if (!isWordy && !wordy) return
-    const mayBeHeader = words > 1 && isHeaderLike(row, layout) && !layout.isSettled
-    // One sink may have written words after another's numbers. Then more words follow, or nothing.
-    const isAlone = !wordy && mayBeHeader
-    const found = wordy?.where ?? `${where(index)} (${shown(text)})`
-    if (wordy ? !isWordy : isAlone && !layout.isPlain) {
-      throw badFile(
-        `${found} has words where the rows have values, as a header does. Put "# " before it, or give headerLine (--header-line) to read it as a row.`,
-      )
+    if (isWordy) {
+      // One sink may have written words after another's numbers. Then more words follow, or nothing.
+      const mayBeHeader = !wordy && !isSettled && words > 1 && isHeaderLike(row, layout)
+      const isSuspect = mayBeHeader && (!isPlain || (this.hasValues && !row.quoted))
+      this.wordy = { where: wordy?.where ?? where(index), isSuspect }
     }
-    this.wordy = { where: found, isAlone }
+    this.hasValues ||= values > 0
+    if (!this.wordy?.isSuspect || (isPlain && isWordy)) return
+    throw badFile(
+      `${this.wordy.where} has words where the rows have values, as a header does. Put "# " before it, or give headerLine (--header-line) to read it as a row.`,
+    )
   }
 
   private misfit({ fields, isMalformed }: CsvRow, where: string): Error {

@@ -20,7 +20,9 @@ export interface Line extends CsvRow {
   readonly lineEnd: string
 }
 
+/** How many lines are sampled, besides comments. Fewer show that a file is in a sink's own style. */
 export const SAMPLE_LINES = 300
+export const PLAIN_LINES = 100
 /** How a sink writes whatever is not text. */
 const OWN_VALUE =
   /^(?:|NA|NaN|-?inf|-?Infinity|true|false|-0\.0|-?(?:0|[1-9]\d*)(?:\.\d*[1-9])?(?:e[+-][1-9]\d*)?|[+-]?\d+-\d\d-\d\dT[\d:.]{12}Z)$/
@@ -33,7 +35,7 @@ export function sampleOf(
   bytes: Iterable<Buffer>,
   decode: Decode,
   dialect: Dialect,
-  from: number,
+  { from, most }: { from: number; most: number },
   path: string,
 ): Line[] {
   const lines: Line[] = []
@@ -52,7 +54,7 @@ export function sampleOf(
       followsBlank = !!row && isBlank(row)
       number += 1 + lineBreaksIn([text])
       const megabytes = (offset + after - (lines[0]?.start ?? Infinity)) / 2 ** 20
-      if (count >= SAMPLE_LINES || (count > 7 && megabytes > 1) || (count > 2 && megabytes > 16))
+      if (count >= most || (count > 7 && megabytes > 1) || (count > 2 && megabytes > 16))
         return lines
       if (number - from <= MOST_HEAD_LINES && megabytes < 64) continue
       if (count > 0 || !lines.every(isComment)) return lines

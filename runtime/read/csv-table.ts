@@ -123,28 +123,33 @@ class HeaderSearch {
     if (!second) return { names, count: 1 }
 
     // pandas repeats a name above the columns that it spans, and may name its index on a third line.
-    const hasIndex = names[0] === '' && second.fields[0] === ''
-    if (!this.isUnits(second) ? hasIndex || hasRepeats(names) : hasRepeats(names)) {
+    const hasIndex = !given.isPlain && names[0] === '' && second.fields[0] === ''
+    if (hasRepeats(names) || (hasIndex && !this.isUnits(second))) {
       const index = hasIndex && third && filledIn(third) === 1 ? third.fields[0] : ''
       const namesIndex = !!index && compare(third as Line, body).values === 0
       const joined = names.map((name, i) => [name, second.fields[i]].filter(Boolean).join('_'))
       if (wordy.length <= (namesIndex ? 2 : 1))
         return namesIndex ? { names: joined.with(0, index), count: 3 } : { names: joined, count: 2 }
     }
+    // A sink quotes and guards only odd text, which neither names nor units are.
+    const isOdd = (line: Line): boolean =>
+      body.typed.some((i) => line.quoted?.[i] || line.fields[i]?.[0] === "'")
+    if (given.isPlain && wordy.some(isOdd)) return { names, count: 1 }
     const { words } = compare(second, body)
     const isUnits = wordy.length === 1 && this.isUnits(second)
     if (isUnits && (words > 1 || (body.width > 1 && filledIn(second) === 1)))
       return { names, count: 2 }
 
-    // Otherwise these lines are rows, if words could well stand in their columns.
+    // Otherwise these lines are rows if such words recur, or if one sink could have written them before another.
     const rows = below.slice(wordy.length).filter((line) => this.isInTable(line))
-    const mayBeRows = given.isPlain
-      ? (words < 2 && !(body.width === 1 && header.text.includes(' '))) ||
-        wordy.length > 3 ||
-        rows.length <= wordy.length
-      : rows.some((line) => compare(line, body).words >= words && line.text !== header.text)
-    const isSure = mayBeRows && !(isUnits && second.fields.every((field) => field.length !== 1))
-    return { names, count: 1, doubt: isSure ? undefined : wordy.at(-1) }
+    const recurs = rows.some(
+      (line) => compare(line, body).words >= words && line.text !== header.text,
+    )
+    const isLikeTitle = body.width === 1 && header.text.includes(' ')
+    const mayBeOwn = (words < 2 && !isLikeTitle) || wordy.length > 3 || rows.length <= wordy.length
+    const isLongUnit = isUnits && second.fields.every((field) => field.length !== 1)
+    const isRow = recurs || (given.isPlain && mayBeOwn && !isLongUnit)
+    return { names, count: 1, doubt: isRow ? undefined : wordy.at(-1) }
   }
 
   /** In a table with values, the header is the top of the last lines that have words in their place. */

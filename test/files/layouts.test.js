@@ -114,6 +114,8 @@ test('whatever sinks write reads back, however much it looks like a title, units
     'a\tb',
     'a|b',
     '"',
+    '+1.5',
+    '-1',
   )
   const property = fc.asyncProperty(
     fc.uniqueArray(text, { minLength: 1, maxLength: 3 }),
@@ -140,6 +142,8 @@ test('whatever sinks write reads back, however much it looks like a title, units
         out.close()
         want.push(...rows.map(valuesOf))
       }
+      // A column that has neither a name nor a value is left out.
+      fc.pre(!names.some((key, c) => key === '' && want.every((row) => row[c] === null)))
       // A column that one sink filled with text, and another with numbers, reads as text.
       const columns = names.map((key, c) => {
         const isText = want.some((row) => typeof row[c] === 'string')

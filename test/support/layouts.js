@@ -35,6 +35,8 @@ export const LAYOUTS = [
   ],
   ["pandas' default names", 'a.csv', ',0,1\n0,5,6\n1,7,8\n', { 0: [5, 7], 1: [6, 8] }],
   ['a column named #', 'a.csv', '#,x\n1,0.5\n', { '#': [1], x: [0.5] }],
+  ['a column named NA, with a gap', 'a.csv', 'NA\nNA\n5\n', { NA: [null, 5] }],
+  ['guarded text that looks like numbers', 'a.csv', "s\n'+1.5\n'-1\n", { s: ['+1.5', '-1'] }],
   ['a column named inf', 'a.csv', 'site,inf\nOslo,1.50\n', { site: ['Oslo'], inf: [1.5] }],
   ['one column with decimal commas', 'a.csv', 'mass\n1,5\n2,25\n', { mass: [1.5, 2.25] }],
   [

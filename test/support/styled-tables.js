@@ -135,10 +135,10 @@ export function written({ names, kinds, rows }, style) {
 
   // Where all is text, nothing marks a missing or repeated header, units, or a comment that has a row's width.
   const valueCount = kinds.filter(isValue).length
+  // Nor does a name that is also a value.
+  const isMarked = valueCount > 0 && !(style.header === 'repeated' && names.includes('inf'))
   const hasBareNumbers = quotes !== 'all' && kinds.some((kind) => /integer|fraction/.test(kind))
-  const header = (style.header === 'missing' ? hasBareNumbers : valueCount > 0)
-    ? style.header
-    : 'plain'
+  const header = (style.header === 'missing' ? hasBareNumbers : isMarked) ? style.header : 'plain'
   // Nor does anything tell a title from the header, if it splits into as many words, or into one.
   const titles = style.titles.filter((title) => {
     const width = title.split(isSpaced ? ' ' : separator).length

@@ -9,7 +9,7 @@ import {
   separatorName,
 } from '../../read/csv-layout.js'
 import { CsvReader } from '../../read/csv-reader.js'
-import { SAMPLE_LINES } from '../../read/csv-sample.js'
+import { PLAIN_LINES } from '../../read/csv-sample.js'
 import { fileEncoding } from '../../read/encoding.js'
 import { JsonlReader } from '../../read/jsonl-reader.js'
 import {
@@ -89,7 +89,7 @@ export function inspect(
     else if (studies) {
       lineEnd ??= utf8(records.bytes, records.ends[0] as number, records.next[0] as number)
       const lines = linesOf(
-        { ...records, ends: records.ends.slice(0, isOwn ? SAMPLE_LINES : undefined) },
+        { ...records, ends: records.ends.slice(0, isOwn ? PLAIN_LINES : undefined) },
         utf8,
       )
       const numberOf = (index: number): number => line + index + 1 + lineBreaksIn(lines, index)
@@ -161,7 +161,7 @@ export function checkOptions(
 ): void {
   const { path, separator, escapeFormulas, notes } = hints
   if (!layout) return
-  if (separator !== undefined && layout.width === 1) {
+  if (separator !== undefined && layout.width === 1 && !layout.isPlain) {
     const open = { ...hints, separator: undefined, usual: { separator }, notes: { kinds: {} } }
     const own = csvLayout(() => chunksOf(fd, start, size), utf8, open) ?? layout
     if (own.width > 1) {
