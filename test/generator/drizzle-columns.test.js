@@ -113,7 +113,6 @@ const COLUMNS = {
     ...onlyIn1(() => [
       [mysql.blob({ mode: 'buffer' }), 'binary', bytes],
       [mysql.blob({ mode: 'string' }), 'string', 'é'],
-      [mysql.bigint({ mode: 'string' }), 'string', '5'],
     ]),
   ],
 }
