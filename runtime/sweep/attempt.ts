@@ -1,5 +1,5 @@
 // One attempt at a run: claim it on every target, clear its old rows, run it, and mark it finished.
-import { asOutputterError } from '../core/error.js'
+import { asOutputterError, type OutputterError } from '../core/error.js'
 import type { SinkState } from '../core/sink.js'
 import type { Transport } from '../core/transport.js'
 import type { Run } from './record.js'
@@ -30,14 +30,17 @@ export async function attempt(
       void recording(share, () => share.record.showLife?.(share.run, holder)).catch(() => {})
   }, LIFE_SIGN_MS).unref()
   try {
-    for (const share of shares) {
+    // Everyone claims in the same order, so that two rivals cannot each stop the other.
+    const place = ({ order, run }: Share): string => order + run.key
+    for (const share of shares.toSorted((a, b) => (place(a) < place(b) ? -1 : 1))) {
       const claim = await recording(share, () => share.record.claim(share.run, holder))
       if (claim === 'busy') return 'busy'
       if (claim === 'taken') held.push(share)
     }
     // Someone may have finished the run since the first look.
     if (await areFinished(held)) return 'skipped'
-    for (const share of held) await recording(share, () => share.record.begin(share.run, holder))
+    // A table's children are usually given after it, and their rows have to go first.
+    await beginAll(shares.filter((share) => held.includes(share)).reverse(), holder)
     await store(shares, sinks, simulate)
     // The first claim goes last, so that a rival stops there until every target is marked.
     for (const share of held.toReversed()) {
@@ -62,6 +65,21 @@ async function areFinished(shares: readonly Share[]): Promise<boolean> {
   for (const share of shares)
     if (!(await recording(share, () => share.record.isFinished(share.run)))) return false
   return shares.length > 0
+}
+
+/** A foreign key may hold one table's old rows until another's are gone, so a failure gets another turn. */
+async function beginAll(shares: readonly Share[], holder: string): Promise<void> {
+  const failed: Share[] = []
+  for (const share of shares) {
+    try {
+      await recording(share, () => share.record.begin(share.run, holder))
+    } catch (error) {
+      failed.push(share)
+      const mayPass = (error as OutputterError).code === 'WRITE_FAILED'
+      if (!mayPass || failed.length === shares.length) throw error
+    }
+  }
+  if (failed.length > 0) await beginAll(failed, holder)
 }
 
 /** Runs the function, and returns only if every row that it wrote is stored. */

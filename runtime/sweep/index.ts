@@ -37,8 +37,6 @@ export const runOnce: RunOnce = (async (
     const sinks = named.map(([, parent]) =>
       forAttempt(parent.with(statics), new Map(), holder, shares),
     )
-    // Everyone claims in the same order, so that two rivals cannot each stop the other.
-    shares.sort((a, b) => (a.order + a.run.key < b.order + b.run.key ? -1 : 1))
     const outs = sinks.map(callable)
     const shaped = stateOf(given)
       ? outs[0]
@@ -69,6 +67,13 @@ function sinksOf(given: unknown): [name: string, sink: SinkState][] {
 
 /** Makes the sink that an attempt writes to, and adds a share for each of its targets that lasts. */
 function forAttempt(parent: SinkState, outer: Statics, holder: string, shares: Share[]): SinkState {
+  // The outer run would count as finished whatever became of the inner ones.
+  if (parent.settings.attempts?.some(Boolean)) {
+    throw new OutputterError(
+      'BAD_TARGET',
+      'This sink already belongs to a run, and one run cannot hold another. Call runOnce only for the innermost runs, with all their statics.',
+    )
+  }
   const { targets, channel } = rootOf(parent)
   const statics = new Map([...outer, ...parent.settings.statics])
   const attempts: Attempt[] = []
@@ -101,5 +106,6 @@ function keeperFor(target: Target): Keeper {
 /** A tee's statics as a branch will store them, which may have a schema of its own. */
 function asStaticsOf(branch: SinkState, statics: Statics): Statics {
   const values = [...statics].map(([name, { value }]) => [name, cell(value)])
-  return addStatics(branch.root.channel.set, new Map(), Object.fromEntries(values), undefined)
+  const { channel, nesting } = branch.root
+  return addStatics(channel.set, new Map(), Object.fromEntries(values), nesting)
 }

@@ -55,6 +55,9 @@ interface Line extends Written {
 
 /** Every statement here is safe to repeat, since a lost connection sends it again. */
 export class TableRecord implements RunRecord {
+  /** The table has stayed empty since its old runs were forgotten, so the record needs no second scan. */
+  private isStillEmpty = false
+
   constructor(
     private readonly shared: SharedConnection,
     private readonly table: TableName,
@@ -73,7 +76,8 @@ export class TableRecord implements RunRecord {
     return this.shared.use((connection) => this.beginning(connection, run, holder))
   }
 
-  finish(run: Run, holder: string): Promise<void> {
+  finish(run: Run, holder: string, rowCount: number): Promise<void> {
+    if (rowCount > 0) this.isStillEmpty = false
     return this.shared.use((connection) => this.finishing(connection, run, holder))
   }
 
@@ -109,18 +113,30 @@ export class TableRecord implements RunRecord {
     const found = yield* rows.count()
     if (found < line.rowCount) return false
     const [first, last] = (found === line.rowCount && (yield* rows.bounds())) || []
-    const runs = this.runs(session)
     if (first) {
       yield* this.update(
         session,
         run,
         `first_position = ${first}, last_position = ${last}, last_count = 1`,
       )
-    } else if (line.stamp !== undefined) {
-      const sameStamp = `table_stamp = ${session.dialect.text(line.stamp)} AND ${ofTable(session, this.table)}`
-      yield* wait(session.query(`UPDATE ${runs} SET table_stamp = ${stampNow} WHERE ${sameStamp}`))
-    }
+    } else if (line.stamp !== undefined) yield* this.restamp(session, run, line.stamp, stampNow)
     return true
+  }
+
+  /** One whole run vouches for the others of its stamp, unless the table has too few rows for them all. */
+  private *restamp(session: Session, run: Run, old: string, stampNow: string): Steps {
+    const { dialect } = session
+    const runs = this.runs(session)
+    const ofThisTable = ofTable(session, this.table)
+    const spareRows = yield* this.value(
+      session,
+      `(SELECT count(*) FROM ${tableSql(dialect, this.table)}) - (SELECT sum(row_count) FROM ${runs} WHERE ${ofThisTable})`,
+    )
+    const lines =
+      Number(spareRows) >= 0
+        ? `table_stamp = ${dialect.text(old)} AND ${ofThisTable}`
+        : `run_key = '${run.key}'`
+    yield* wait(session.query(`UPDATE ${runs} SET table_stamp = ${stampNow} WHERE ${lines}`))
   }
 
   private *claiming(connection: Connection, run: Run, holder: string): Steps<Claim> {
@@ -159,7 +175,9 @@ export class TableRecord implements RunRecord {
   private *forgetIfEmptied(session: Session): Steps {
     const lookedAt = new Date().toISOString()
     const exists = yield* session.dialect.describe(session, this.table)
-    if (exists && !(yield* isEmpty(session, this.table))) return
+    const hasRows = exists && !(yield* isEmpty(session, this.table))
+    if (hasRows) this.isStillEmpty = false
+    if (hasRows || this.isStillEmpty) return
     const stillEmpty = exists
       ? ` AND NOT EXISTS (SELECT 1 FROM ${tableSql(session.dialect, this.table)})`
       : ''
@@ -171,6 +189,7 @@ export class TableRecord implements RunRecord {
     yield* wait(
       session.query(`UPDATE ${runs} SET state = 'unfinished', ${NO_ROWS} WHERE ${isGone}`),
     )
+    this.isStillEmpty = true
   }
 
   private *beginning(connection: Connection, run: Run, holder: string): Steps {
@@ -178,15 +197,24 @@ export class TableRecord implements RunRecord {
     const line = yield* this.line(connection, run)
     if (line?.rowCount === 0) return yield* this.update(connection, run, restart, holder)
     yield* this.update(connection, run, `state = 'unfinished'`, holder)
-    yield* wait(connection.exclusive((session) => this.clearing(session, run, holder, restart)))
+    const { talliesApart = false } = connection
+    yield* wait(
+      connection.exclusive((session) => this.clearing(session, run, holder, restart, talliesApart)),
+    )
   }
 
   /** In one transaction, so that the rows and their count go together. */
-  private *clearing(session: Session, run: Run, holder: string, restart: string): Steps {
+  private *clearing(
+    session: Session,
+    run: Run,
+    holder: string,
+    restart: string,
+    talliesApart: boolean,
+  ): Steps {
     const line = yield* this.line(session, run)
     if (line?.holder !== holder) throw takenOver(run)
     const rows = line.rowCount > 0 && (yield* RunRows.find(session, this.table, run))
-    if (rows) yield* rows.remove(line, this.label)
+    if (rows) yield* rows.remove(line, talliesApart, this.label)
     yield* this.update(session, run, restart, holder)
   }
 

@@ -3,6 +3,8 @@ import type { Session } from '../backends/table/connection.js'
 import { type TableName, tableSql } from '../backends/table/dialect.js'
 import { matchColumn } from '../backends/table/fit.js'
 import { positionsOf } from '../backends/table/run-table.js'
+import type { Limits } from '../core/backend.js'
+import type { Cell } from '../core/cell.js'
 import { quoted } from '../core/error.js'
 import { type Steps, wait } from '../system/steps.js'
 import { cannotTellRows, type Run } from './record.js'
@@ -15,6 +17,12 @@ export interface Written {
   /** The positions of the first and the last batch, on an engine that has them. */
   readonly firstPosition: number | undefined
   readonly lastPosition: number | undefined
+}
+
+/** A number that the engine lacks is stored only under `nonFinite: 'null'`. */
+function isStoredAsNull(cell: Cell, { noNaN, noInfinity }: Limits): boolean {
+  if (typeof cell !== 'number' || Number.isFinite(cell)) return false
+  return (Number.isNaN(cell) ? noNaN : noInfinity) === true
 }
 
 export class RunRows {
@@ -38,7 +46,7 @@ export class RunRows {
     const conditions = ['1 = 1']
     for (const { column, cell } of run.statics) {
       const stored = matchColumn(dialect, columns, column)
-      const isNull = cell === null || cell === undefined
+      const isNull = cell === null || cell === undefined || isStoredAsNull(cell, dialect.limits)
       if (!stored && !isNull) return undefined
       if (!stored) continue
       conditions.push(
@@ -74,9 +82,10 @@ export class RunRows {
 
   /**
    * Deletes the attempt's rows. Others may have the same statics, so it only deletes a set of rows
-   * that has exactly the recorded size, and tries the narrowest set first.
+   * that has exactly the recorded size, and tries the narrowest set first. With
+   * `mayLackLastBatch`, a kill may have come between counting the last batch and storing it.
    */
-  *remove(written: Written, label: string): Steps {
+  *remove(written: Written, mayLackLastBatch: boolean, label: string): Steps {
     const { rowCount, lastCount, firstPosition, lastPosition } = written
     const positions = yield* positionsOf(this.session, this.table)
     const sets = ['1 = 1']
@@ -87,9 +96,10 @@ export class RunRows {
     }
     const counts: number[] = []
     for (const set of sets) counts.push(yield* this.count(set))
-    // On a caller's drizzle database the last batch is counted first, and a kill may come between.
-    const exact = [rowCount, rowCount - lastCount].map((size) => counts.indexOf(size))
-    const set = sets[exact.find((index) => index >= 0) ?? -1]
+    let set = sets[counts.indexOf(rowCount)]
+    // The narrowest set ends before such a batch, so it cannot show that the batch is missing.
+    if (!set && mayLackLastBatch)
+      set = sets[counts.indexOf(rowCount - lastCount, sets.length > 1 ? 1 : 0)]
     const found = counts.at(-1) as number
     if (set)
       yield* wait(

@@ -25,7 +25,10 @@ interface Entry extends Partial<LoggedRun> {
   readonly write?: Write
   /** The start of a write that was logged, and then did not happen. */
   readonly unwritten?: number
+  /** The file was deleted, so its runs are gone. */
   readonly emptied?: true
+  /** The file is there and is empty. Its runs are gone, unless none of them had a row. */
+  readonly empty?: true
 }
 
 /** A log as far as it has been read. Reading goes on from there, so a run costs the same however many there are. */
@@ -38,6 +41,7 @@ export class TextLog {
   private header = ''
   private offset = 0
   private endsMidLine = false
+  private hasRows = false
 
   constructor(file: string) {
     this.path = logPathOf(file)
@@ -51,6 +55,7 @@ export class TextLog {
       if (size > 0) this.checkHeader(header)
       this.runs = new Map()
       this.cutting = undefined
+      this.hasRows = false
       this.header = header
       this.offset = 0
     }
@@ -97,9 +102,10 @@ export class TextLog {
     checkVersion(version, quoted(this.path))
   }
 
-  private apply({ run, write, unwritten, emptied, ...changes }: Entry): void {
-    if (emptied) this.forgetRows()
+  private apply({ run, write, unwritten, emptied, empty, ...changes }: Entry): void {
+    if (emptied || (empty && this.hasRows)) this.forgetRows()
     if (run === undefined) return
+    if (write || changes.rowCount) this.hasRows = true
     const logged = this.runs.get(run) ?? {
       statics: {},
       state: 'unfinished',
@@ -118,6 +124,7 @@ export class TextLog {
 
   /** A run that is at work stays, since a file is also empty before its first row. */
   private forgetRows(): void {
+    this.hasRows = false
     this.cutting = undefined
     for (const [key, logged] of this.runs) {
       if (logged.holder)

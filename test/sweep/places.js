@@ -1,6 +1,7 @@
 // Everywhere that runOnce can keep a record, each as a place for two sinks: `model` and `agents`.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { drizzle as libsql } from 'drizzle-orm/libsql'
 import { makeOutput, readOutput } from 'outputter-gen'
 import { drizzleOn, emptyDatabase, hasEngine } from '../support/databases.js'
 import { scratch } from '../support/scratch.js'
@@ -59,6 +60,7 @@ export const PLACES = {
   'sqlite inline': tables('sqlite', undefined, { thread: false }),
   'postgres queued': tables('postgres', undefined, { thread: false }),
   'sqlite connection': tables('sqlite', ({ client }) => client),
+  'sqlite libsql': tables('sqlite', ({ url }) => libsql(`file:${url}`)),
   'postgres drizzle': tables('postgres', (database) => drizzleOn('postgres', database)),
   'mysql drizzle': tables('mysql', (database) => drizzleOn('mysql', database)),
 }

@@ -10,26 +10,10 @@ import { rejects } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
 import { scratch, scratchFile } from '../support/scratch.js'
 import { NAMED, PLACES, testEach } from './places.js'
+import { fail, never, ONE, steps, TWO } from './runs.js'
 
-const ONE = { rate: 1, seed: 1 }
-const TWO = { rate: 1, seed: 2 }
-const never = () => assert.fail('the function must not be called')
-
-const steps = (count, by) => (out) => {
-  for (let step = 0; step < count; step++) out({ step, by })
-}
 const linesOf = ({ rate, seed }, count, by) =>
   Array.from({ length: count }, (_, step) => `${rate} ${seed} ${step} ${by}`)
-
-/** An attempt that stores rows, and then fails. */
-async function fail(statics, sinks, simulate) {
-  const error = new Error('diverged')
-  const failing = (out) => {
-    simulate(out)
-    throw error
-  }
-  await assert.rejects(runOnce(statics, sinks, failing), (thrown) => thrown === error)
-}
 
 testEach(
   test,
@@ -92,11 +76,9 @@ testEach(
     const out = open('model')
     steps(3, 'before')(out.with(ONE))
     await fail(ONE, out, steps(3, 'failed'))
-    // A drizzle database counts rows in one transaction and stores them in another, so positions are loose.
-    const after = kind === 'postgres drizzle' ? 0 : 3
-    steps(after, 'after')(out.with(ONE))
+    steps(3, 'after')(out.with(ONE))
     await out.flush()
-    const others = [...linesOf(ONE, 3, 'before'), ...linesOf(ONE, after, 'after')]
+    const others = [...linesOf(ONE, 3, 'before'), ...linesOf(ONE, 3, 'after')]
     if (kind.startsWith('mysql')) {
       await rejects(
         () => runOnce(ONE, out, never),
@@ -265,6 +247,71 @@ test("no reader sees a dataset's run before its function has ended", async () =>
   })
   assert.equal((await readOutput(folder)).rowCount, 3)
   out.close()
+})
+
+test('runs that take turns on a dataset make one part each', async () => {
+  const folder = `${scratch()}/`
+  const out = makeOutput(folder)
+  const slowly = async (sink) => {
+    for (let step = 0; step < 20; step++) {
+      sink({ step })
+      await pause(0)
+    }
+  }
+  await Promise.all([ONE, TWO].map((run) => runOnce(run, out, slowly)))
+  out.close()
+  // The start and the end of one run also end the part that the other has open.
+  assert.ok(readdirSync(folder).filter((name) => name.endsWith('.parquet')).length <= 4)
+  for (const where of [ONE, TWO]) assert.equal((await readOutput(folder, { where })).rowCount, 20)
+})
+
+testEach(test, NAMED, 'a run with no rows stays finished', async ({ open }) => {
+  const first = open('model')
+  assert.equal(await runOnce(ONE, first, steps(0)), 'stored')
+  await first.close()
+  const out = open('model')
+  assert.equal(await runOnce(ONE, out, never), 'skipped')
+  assert.equal(await runOnce(TWO, out, steps(1, 'run')), 'stored')
+  assert.equal(await runOnce(ONE, out, never), 'skipped')
+})
+
+testEach(
+  test,
+  { jsonl: NAMED.jsonl },
+  'a run with no rows goes with its file',
+  async ({ open, remove }) => {
+    const first = open('model')
+    await runOnce(ONE, first, steps(0))
+    first.close()
+    remove('model')
+    assert.equal(await runOnce(ONE, open('model'), steps(0)), 'stored')
+  },
+)
+
+test("a run's sink is refused for another run, and other sinks are not", async () => {
+  const [out, other] = [makeOutput(scratchFile('a.csv')), makeOutput(scratchFile('b.csv'))]
+  const outer = async (sink) => {
+    await rejects(() => runOnce({ seed: 1 }, sink, never), 'BAD_TARGET', /already belongs to a run/)
+    assert.equal(await runOnce(ONE, { out, other }, (both) => both.out({ step: 0 })), 'stored')
+    sink({ step: 1 })
+  }
+  assert.equal(await runOnce({ rate: 1 }, out, outer), 'stored')
+  assert.equal(out().rowCount, 2)
+  for (const sink of [out, other]) sink.close()
+})
+
+test('a nested static names a run, also in a branch of a tee that flattens it', async () => {
+  const at = { type: 'object', properties: { x: { type: 'number' } }, additionalProperties: false }
+  const schema = objectOf({ at, step: { type: 'integer' }, by: { type: 'string' } })
+  const { makeOutput: typed } = await build(schema, { flatten: true })
+  const path = scratchFile('rows.db')
+  const branch = typed(path)
+  const out = makeOutput(tee(branch, null))
+  await fail({ at: { x: 1 } }, out, steps(2, 'failed'))
+  assert.equal(await runOnce({ at: { x: 1 } }, out, steps(1, 'run')), 'stored')
+  assert.equal(await runOnce({ at: { x: 1 } }, branch, never), 'skipped')
+  out.close()
+  assert.deepEqual([...(await readOutput(path))], [{ at_x: 1, step: 0, by: 'run' }])
 })
 
 test('each branch of a tee is cleared and marked, with its own statics and where', async () => {

@@ -74,19 +74,19 @@ export class RunLog {
   }
 
   /**
-   * Comes before the sink looks at the file. An empty file holds no run, and the log is told so. If a
+   * Comes before the sink looks at the file. The log is told if the file is missing or empty. If a
    * kill stopped a run's write half-way, the rest of that write goes too, so that each is whole or missing.
    */
   recover(): void {
     const log = statSync(this.path, { throwIfNoEntry: false })
     if (!log) return
-    const size = statSync(this.file, { throwIfNoEntry: false })?.size ?? 0
+    const size = statSync(this.file, { throwIfNoEntry: false })?.size
     const tail = bytesOf(this.path, Math.max(log.size - 1024, 0), 1024).toString()
     const [line] = /(?<=\n)\{"run":"\w+","write":.*\}\}\n$/.exec(tail) ?? []
     const { run, write }: { run?: string; write?: Write } = JSON.parse(line ?? '{}')
     // A kill may have cut the log's last line short too.
     if (!tail.endsWith('\n')) appendFileSync(this.path, '\n')
-    if (size === 0) this.add({ emptied: true })
+    if (!size) this.add(size === undefined ? { emptied: true } : { empty: true })
     else if (write && size >= write.start && size < write.end && this.beginsAsLogged(write, size)) {
       truncateSync(this.file, write.start)
       this.add({ run, unwritten: write.start })

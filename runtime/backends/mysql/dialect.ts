@@ -69,6 +69,16 @@ function comparable({ column, stored }: Omit<Field, 'index'>): string {
     : name
 }
 
+/** A value as a column that rounds would store it. */
+function roundedAs({ type }: StoredColumn, value: string): string {
+  const [, base, size = ''] = /^(\w+)(\([\d,]+\))?/.exec(type) ?? []
+  if (base === 'date' || base === 'time') return `CAST(${value} AS ${base}${size})`
+  if (base === 'datetime' || base === 'timestamp') return `CAST(${value} AS datetime${size})`
+  if (base !== 'float' && base !== 'double' && base !== 'decimal') return value
+  if (size) return `CAST(${value} AS decimal${size})`
+  return base === 'float' ? `CAST(${value} AS float)` : value
+}
+
 /** Puts one statement in UTC. MariaDB acts on the first comment, and MySQL on the second. */
 const INSERT_IN_UTC =
   "/*M! SET STATEMENT time_zone = '+00:00' FOR */ INSERT /*+ SET_VAR(time_zone = '+00:00') */"
@@ -199,7 +209,8 @@ export const mysql: Dialect = {
     if (stored.type === 'json')
       return `JSON_CONTAINS(${name}, ${value}) AND JSON_CONTAINS(${value}, ${name})`
     // The usual collations ignore case, accents and trailing spaces.
-    if (column.kind !== 'string' || !/char|text/.test(stored.type)) return `${name} = ${value}`
+    if (column.kind !== 'string' || !/char|text/.test(stored.type))
+      return `${name} = ${roundedAs(stored, value)}`
     return `CAST(CONVERT(${name} USING utf8mb4) AS BINARY) = CAST(${value} AS BINARY)`
   },
 

@@ -31,6 +31,9 @@ let partsMade = 0
 interface OpenPart {
   readonly part: Part
   readonly name: string
+  readonly folder: string
+  /** The attempt at a run that its rows belong to, if any. */
+  readonly attempt: string | undefined
   /** The values that the path holds. */
   readonly partition: Record<string, unknown>
 }
@@ -39,7 +42,7 @@ interface OpenPart {
 export class DatasetBackend implements Backend {
   private columns: readonly ColumnSpec[] = []
   private attempt: string | undefined
-  /** By folder, oldest first. */
+  /** By attempt and folder, oldest first. Runs that take turns each keep their parts open. */
   private readonly open = new Map<string, OpenPart>()
   private readonly folders: Folders
   /** How the folders spell each partition column. A dataset keeps the spelling that it began with. */
@@ -101,7 +104,6 @@ export class DatasetBackend implements Backend {
   }
 
   setAttempt(attempt: string | undefined): void {
-    this.flush()
     this.attempt = attempt
     if (attempt) mkdirSync(dirname(this.temporaryPath('part')), { recursive: true })
   }
@@ -163,7 +165,9 @@ export class DatasetBackend implements Backend {
   }
 
   private partFor(folder: string, batch: Batch, row: number): Part {
-    const known = this.open.get(folder)
+    const { attempt } = this
+    const key = `${attempt ?? ''}/${folder}`
+    const known = this.open.get(key)
     if (known) return known.part
     const { partitionBy } = this.plan
     // Names sort by time, which keeps one writer's parts in order for a reader.
@@ -176,7 +180,7 @@ export class DatasetBackend implements Backend {
         ? [[column.name, fromCell(column, batch.cell(index, row))]]
         : [],
     )
-    this.open.set(folder, { part, name, partition: Object.fromEntries(partition) })
+    this.open.set(key, { part, name, folder, attempt, partition: Object.fromEntries(partition) })
     return part
   }
 
@@ -189,10 +193,9 @@ export class DatasetBackend implements Backend {
   /** Writes row groups and finishes parts until every bound holds again. */
   private relieve(): void {
     let buffered = 0
-    for (const [folder, open] of this.open) {
+    for (const [key, open] of this.open) {
       if (open.part.isGroupFull()) open.part.writeGroup()
-      if (open.part.size >= PART_BYTES || this.open.size > MOST_OPEN_PARTS)
-        this.finish(folder, open)
+      if (open.part.size >= PART_BYTES || this.open.size > MOST_OPEN_PARTS) this.finish(key, open)
       else buffered += open.part.buffer.heldBytes
     }
     if (buffered <= MOST_BUFFERED_BYTES) return
@@ -204,20 +207,20 @@ export class DatasetBackend implements Backend {
 
   private finishEach(isDue: (part: Part) => boolean): void {
     this.guarded(() => {
-      for (const [folder, open] of this.open) if (isDue(open.part)) this.finish(folder, open)
+      for (const [key, open] of this.open) if (isDue(open.part)) this.finish(key, open)
     })
   }
 
-  private finish(folder: string, { part, name }: OpenPart): void {
+  private finish(key: string, { part, name, folder, attempt }: OpenPart): void {
     part.writeGroup()
     part.writeFooter()
     part.sync()
-    const { attempt, plan } = this
+    const { plan } = this
     const inside = join(this.folders.make(folder ? folder.split('/') : []), `${name}.parquet`)
     const path = attempt ? stagedPath(plan.path, attempt, inside) : join(plan.path, inside)
     mkdirSync(dirname(path), { recursive: true })
     renameWhenFree(part.temporary, path)
-    this.open.delete(folder)
+    this.open.delete(key)
   }
 
   /** On a failure, gives up every open part and hands back the rows that are only in memory. */

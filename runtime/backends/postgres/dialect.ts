@@ -150,8 +150,12 @@ export const postgres: Dialect = {
     comment(table, column),
   ],
 
-  equals: ({ stored }, value) =>
-    `${doubleQuoted(stored.name)}${stored.type === 'json' ? '::jsonb' : ''} = ${value}`,
+  equals({ stored: { name, type } }, value) {
+    if (type === 'json') return `${doubleQuoted(name)}::jsonb = ${value}`
+    // These types round what they store, so the value has to be rounded in the same way.
+    const rounds = /^(?:real|(?:numeric|time|timestamp)\()/.test(type)
+    return `${doubleQuoted(name)} = ${rounds ? `CAST(${value} AS ${type})` : value}`
+  },
 
   mayEqual({ column, stored }, cell, bind) {
     const { kind } = column

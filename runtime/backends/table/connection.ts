@@ -47,6 +47,8 @@ export interface Connection extends Session {
     to: number,
     tally?: Tally,
   ): Maybe<number>
+  /** `insert` has no transaction. It tallies rows before it stores them, and tallies 0 once it has. */
+  readonly talliesApart?: boolean
   /** As `Backend.hold` and `Backend.commitHeld`. No other method is called between the two. */
   hold?(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<boolean>
   commitHeld?(tally?: Tally): Promise<boolean>

@@ -76,7 +76,7 @@ export interface Dialect {
   comparable?(field: Omit<Field, 'index'>): string
   /** What starts an insert of these fields, if not just `INSERT`. */
   insertVerb?(fields: readonly Field[]): string
-  /** The condition that a stored column equals a literal exactly. */
+  /** The condition that a stored column holds exactly what storing a literal would put there. */
   equals(field: Omit<Field, 'index'>, literal: string): string
   /**
    * A condition that holds for every row that would be read as this cell, and for few others.

@@ -36,6 +36,7 @@ const lastWork = new WeakMap<object, Promise<unknown>>()
  * transaction of ours and join the caller's if there is one.
  */
 export class DrizzleConnection implements Connection {
+  readonly talliesApart = true
   private readonly raw = load<typeof import('drizzle-orm')>('drizzle-orm', 'A drizzle target').sql
     .raw
 
@@ -86,11 +87,12 @@ export class DrizzleConnection implements Connection {
     const { sql, count } = insertSql(this.dialect, insertion, batch, from, to, INSERT_SIZE)
     // With no transaction of ours, a kill between the two leaves a count too high, never too low.
     if (tally) await drive(tally(this, count))
+    let correction = -count
     try {
       await this.query(sql)
-    } catch (error) {
-      if (tally) await Promise.resolve(drive(tally(this, -count))).catch(() => {})
-      throw error
+      correction = 0
+    } finally {
+      if (tally) await Promise.resolve(drive(tally(this, correction))).catch(() => {})
     }
     return count
   }
