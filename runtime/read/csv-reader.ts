@@ -20,7 +20,11 @@ const REPEAT = 'a repeat of a line above the first row'
 export function asideTest(layout: CsvLayout): (row: CsvRow, text: string) => string | undefined {
   const { above, heading, typed, isPlain, width } = layout
   // Files that were joined end to end repeat their headers. Among words, only odd quoting shows that.
-  const tellsRepeats = typed.length > 0 || (!isPlain && width > 1 && layout.quotesNames)
+  const isMixed =
+    isPlain &&
+    layout.rows.some((row) => row.text !== heading[0]?.text && compare(row, layout).words > 0)
+  const tellsRepeats =
+    (typed.length > 0 && !isMixed) || (!isPlain && width > 1 && layout.quotesNames)
   const repeats = new Set(
     [
       ...above.filter((line) => !fits(line, width) || compare(line, layout).values === 0),

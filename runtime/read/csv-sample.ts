@@ -1,6 +1,6 @@
 // The first lines of a delimited file, from which its layout is judged.
 import { OutputterError, quoted } from '../core/error.js'
-import { headingNeedsQuotes, textNeedsQuotes } from '../text/csv-field.js'
+import { EMPTY_ROW, headingNeedsQuotes, textNeedsQuotes } from '../text/csv-field.js'
 import { startsWithHash } from './csv-body.js'
 import { type CsvRow, type Dialect, fits, isBlank, parseRow } from './csv-rows.js'
 import { beyond, MOST_HEAD_LINES } from './limits.js'
@@ -25,7 +25,7 @@ export const SAMPLE_LINES = 300
 export const PLAIN_LINES = 100
 /** How a sink writes whatever is not text. */
 const OWN_VALUE =
-  /^(?:|NA|NaN|-?inf|-?Infinity|true|false|-0\.0|-?(?:0|[1-9]\d*)(?:\.\d*[1-9])?(?:e[+-][1-9]\d*)?|[+-]?\d+-\d\d-\d\dT[\d:.]{12}Z)$/
+  /^(?:|NaN|-?inf|-?Infinity|true|false|-0\.0|-?(?:0|[1-9]\d*)(?:\.\d*[1-9])?(?:e[+-][1-9]\d*)?|[+-]?\d+-\d\d-\d\dT[\d:.]{12}Z)$/
 
 /** Whether a line starts with a # that stands alone, unlike that of `#ff0000`. */
 export const isComment = ({ text }: Line): boolean => /^\s*#(?:[\s#]|$)/.test(text)
@@ -75,6 +75,7 @@ export function arePlain(lines: readonly Line[], { separator, isSpaced }: Dialec
     const { fields, quoted: marks, text } = line
     if (index > 0 && line.lineEnd === '' && (width > 1 || line.isMalformed)) return true
     if (isSpaced || line.followsBlank || fields.length !== width || !fits(line, width)) return false
+    const isEmptyRow = index > 0 && text === EMPTY_ROW + separator.repeat(width - 1)
     const spelled = fields.map((field, i) =>
       marks?.[i] ? `"${field.replaceAll('"', '""')}"` : field,
     )
@@ -83,6 +84,6 @@ export function arePlain(lines: readonly Line[], { separator, isSpaced }: Dialec
         ? headingNeedsQuotes(field, separator) === !!marks?.[i]
         : textNeedsQuotes(field, separator) === !!marks?.[i] ||
           (!marks?.[i] && OWN_VALUE.test(field))
-    return fields.every(isOwn) && spelled.join(separator) === text
+    return isEmptyRow || (fields.every(isOwn) && spelled.join(separator) === text)
   })
 }

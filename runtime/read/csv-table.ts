@@ -133,7 +133,7 @@ class HeaderSearch {
     }
     // A sink quotes and guards only odd text, which neither names nor units are.
     const isOdd = (line: Line): boolean =>
-      body.typed.some((i) => line.quoted?.[i] || line.fields[i]?.[0] === "'")
+      line.fields.some((field, i) => line.quoted?.[i] || field[0] === "'")
     if (given.isPlain && wordy.some(isOdd)) return { names, count: 1 }
     const { words } = compare(second, body)
     const isUnits = wordy.length === 1 && this.isUnits(second)

@@ -46,6 +46,13 @@ for (const [title, name, before, row, added] of [
     { x: [2, null], s: ['b', null] },
     '"2","b"\n"",\n',
   ],
+  [
+    'a gap that a bare code would turn into one',
+    'a.csv',
+    'n,land\n1,NA\n',
+    { n: 2, land: 'DE' },
+    '2,"DE"\n',
+  ],
   ['decimal commas', 'a.csv', 'x;s\n0,5;a.b\n', { x: 1.234, s: 'c.d' }, '1,234;c.d\n'],
   ["numpy's gap", 'a.txt', '# t x\n0 0.5\n', { t: 1 }, '1 nan\n'],
   [

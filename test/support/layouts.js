@@ -37,6 +37,12 @@ export const LAYOUTS = [
   ['a column named #', 'a.csv', '#,x\n1,0.5\n', { '#': [1], x: [0.5] }],
   ['a column named NA, with a gap', 'a.csv', 'NA\nNA\n5\n', { NA: [null, 5] }],
   ['guarded text that looks like numbers', 'a.csv', "s\n'+1.5\n'-1\n", { s: ['+1.5', '-1'] }],
+  [
+    'a row like the header, among other words',
+    'a.csv',
+    's\ns\na\n1.5\n2\n3\n',
+    { s: ['s', 'a', '1.5', '2', '3'] },
+  ],
   ['a column named inf', 'a.csv', 'site,inf\nOslo,1.50\n', { site: ['Oslo'], inf: [1.5] }],
   ['one column with decimal commas', 'a.csv', 'mass\n1,5\n2,25\n', { mass: [1.5, 2.25] }],
   [

@@ -26,11 +26,16 @@ export function followingEncoder(
   { layout, reader }: { layout: CsvLayout; reader: CsvReader },
 ): Encoder {
   const { rows, typed, quotesAll, isSpaced } = layout
+  // Among bare codes such as DE, `NA` is a code too. So a column of nothing but NA gets its text in quotes.
+  const hasOnlyGaps = reader
+    .kinds()
+    .some((kind, i) => kind === 'unknown' && rows.some(({ fields }) => fields[i] === 'NA'))
   const quotesText =
-    layout.quotesNames &&
-    rows.every((row) =>
-      row.fields.every((_, i) => row.quoted?.[i] || contentOf(row, i, false) !== 'word'),
-    )
+    hasOnlyGaps ||
+    (layout.quotesNames &&
+      rows.every((row) =>
+        row.fields.every((_, i) => row.quoted?.[i] || contentOf(row, i, false) !== 'word'),
+      ))
   const hasCommas = reader.decimalMark() === 'comma'
   const values = rows.flatMap(({ fields }) => typed.map((column) => fields[column] as string))
   const gap = gapIn(values, layout)
