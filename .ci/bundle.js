@@ -21,7 +21,7 @@ const ALWAYS_LOADED = [
   /^(?:backends\/)?[^/]+$/,
   /^(?:core|transport|nesting|divert|sweep|backends\/frame|backends\/function)\//,
   /\/(?:storage|target|table-plan)\.js$/,
-  /^(?:read\/(?:source|select)|drizzle\/schema|text\/(?:formats|cell-text|csv-field))\.js$/,
+  /^(?:read\/(?:source|select|notes)|drizzle\/schema|text\/(?:formats|cell-text|csv-field))\.js$/,
   /^system\/(?:io|steps|crypto|packages|beside)\.js$/,
 ]
 

@@ -21,7 +21,16 @@ import { OutputterError, quoted } from '../core/error.js'
 import { beside, whenFree } from './beside.js'
 import { uniqueId } from './crypto.js'
 import { sleep, unless } from './io.js'
-import { idText, isOwnId, isRunning, ownId, parseId, sharedIdText } from './process-id.js'
+import {
+  idText,
+  isOwnId,
+  isRunning,
+  type OwnProcess,
+  ownId,
+  ownProcess,
+  parseId,
+  sharedIdText,
+} from './process-id.js'
 
 /** A turn, or a claim whose process cannot be asked, is abandoned after this long without a touch. */
 const ABANDONED_MS = 20_000
@@ -73,6 +82,16 @@ export function isBeingWritten(path: string): boolean {
   return entriesOf(beside(path, 'lock')).some((entry) => isClaim(entry) && entry.isLive)
 }
 
+/** What a claim is named after. It is plain data, so a sink can make it while its writer thread starts. */
+export interface Claimant {
+  readonly process: OwnProcess
+  readonly id: string
+}
+
+export function newClaimant(): Claimant {
+  return { process: ownProcess(), id: uniqueId() }
+}
+
 export class FileLock {
   /** For a rewrite of the file. Should this process die, the next one clears it away. */
   readonly scratch: string
@@ -84,10 +103,14 @@ export class FileLock {
   private touched = Date.now()
   private hasTurn = false
 
-  constructor(private readonly path: string) {
+  constructor(
+    private readonly path: string,
+    claimant = newClaimant(),
+  ) {
+    ownProcess(claimant.process)
     this.folder = beside(path, 'lock')
     const prefix = join(this.folder, idText(ownId()))
-    this.claim = `${prefix}-${uniqueId()}${CLAIM}`
+    this.claim = `${prefix}-${claimant.id}${CLAIM}`
     this.turn = join(this.folder, `${sharedIdText()}.turn`)
     this.scratch = `${prefix}.tmp`
     const acquire = (): true | undefined =>

@@ -37,9 +37,13 @@ function status(pid: number): { state: string | undefined; start: string | undef
   return { state: fields?.[0], start: fields?.[19] }
 }
 
-let own: (ProcessId & { readonly hasProc: boolean }) | undefined
+export type OwnProcess = ProcessId & { readonly hasProc: boolean }
 
-function ownProcess(): NonNullable<typeof own> {
+let own: OwnProcess | undefined
+
+/** `known` is another thread's answer, which saves this one from loading Node's crypto module. */
+export function ownProcess(known?: OwnProcess): OwnProcess {
+  own ??= known
   if (own) return own
   const { start } = status(process.pid)
   own = {

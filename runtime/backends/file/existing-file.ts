@@ -42,6 +42,15 @@ export interface Existing {
   mend(): void
 }
 
+const NOTHING: Existing = {
+  start: 0,
+  layout: undefined,
+  table: undefined,
+  lineEnd: '\n',
+  isTorn: false,
+  mend() {},
+}
+
 /** Looks at a file without changing it, and refuses one that cannot be extended safely. */
 export function inspect(
   fd: number,
@@ -49,6 +58,8 @@ export function inspect(
   format: TextFormatName,
   hints: CsvHints,
 ): Existing {
+  // This also spares a new file the loading of the readers.
+  if (size === 0) return NOTHING
   const { path, notes } = hints
   const refuse = (reason: string): OutputterError =>
     badFile(

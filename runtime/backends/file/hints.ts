@@ -16,12 +16,6 @@ export interface TextFile extends Pick<ReadOptions, 'separator' | 'headerLine' |
   readonly mayBeSpaced: boolean
 }
 
-export function textFile(path: string, format: TextFormatName, options: ReadOptions): TextFile {
-  const { separator, headerLine, escapeFormulas } = options
-  const mayBeSpaced = format === 'text' || (!options.format && /\.(?:dat|out)$/i.test(path))
-  return { path, format, mayBeSpaced, separator, headerLine, escapeFormulas }
-}
-
 export function hintsFor(file: TextFile, columns: readonly ColumnSpec[]): CsvHints {
   const { path, separator, headerLine } = file
   const notes = readNotes(path)

@@ -1,19 +1,27 @@
 import { statSync } from 'node:fs'
-import { OutputterError } from '../../core/error.js'
+import { codeOf, OutputterError } from '../../core/error.js'
+import type { ReadOptions } from '../../core/options.js'
 import { type CsvLayout, csvLayout } from '../../read/csv-layout.js'
 import { CsvReader } from '../../read/csv-reader.js'
 import { JsonlReader } from '../../read/jsonl-reader.js'
 import { readNotes } from '../../read/notes.js'
 import { type LineFormat, TextSource } from '../../read/text-source.js'
 import { checkFileName } from '../../system/beside.js'
+import { newClaimant } from '../../system/file-lock.js'
 import { unless } from '../../system/io.js'
 import { checkSeparator, TEXT_FORMATS, type TextFormatName } from '../../text/formats.js'
 import type { Storage } from '../storage.js'
 import { deviceBackend } from './device-backend.js'
-import { hintsFor, textFile } from './hints.js'
+import { hintsFor, type TextFile } from './hints.js'
 import { TextFileBackend, type TextFilePlan } from './text-file-backend.js'
 
 type TextStorage = Storage<TextFilePlan>
+
+function textFile(path: string, format: TextFormatName, options: ReadOptions): TextFile {
+  const { separator, headerLine, escapeFormulas } = options
+  const mayBeSpaced = format === 'text' || (!options.format && /\.(?:dat|out)$/i.test(path))
+  return { path, format, mayBeSpaced, separator, headerLine, escapeFormulas }
+}
 
 function isDevice(path: string): boolean {
   return unless(['ENOENT', 'ENOTDIR'], () => statSync(path))?.isFile() === false
@@ -54,7 +62,7 @@ function textStorage(
     plan({ location: path }, { options: given, resume }) {
       checkSeparator(format, given)
       if (!isDevice(path)) checkFileName(path)
-      return { ...textFile(path, name, given), mode: given.mode, resume }
+      return { ...textFile(path, name, given), mode: given.mode, resume, claimant: newClaimant() }
     },
 
     makeBackend: (plan) => (isDevice(plan.path) ? deviceBackend(plan) : new TextFileBackend(plan)),
@@ -65,8 +73,9 @@ function tableStorage(name: 'csv' | 'tsv' | 'text', extensions: readonly string[
   return textStorage(name, extensions, ({ location, label }, { columns, options, selection }) => {
     const lineFormat: LineFormat<unknown> = (head, decode) => {
       const hints = hintsFor(textFile(location, name, options), columns)
-      const layout = csvLayout(head, decode, hints)
-      if (name === 'text') checkIsTable(layout, label)
+      const find = (): CsvLayout | undefined => csvLayout(head, decode, hints)
+      const layout =
+        name === 'text' && options.headerLine === undefined ? tableIn(find, label) : find()
       return layout && new CsvReader(layout, columns, hints.notes, hints.escapeFormulas, selection)
     }
     return new TextSource(location, label, lineFormat, columns)
@@ -74,9 +83,18 @@ function tableStorage(name: 'csv' | 'tsv' | 'text', extensions: readonly string[
 }
 
 /** A sink writes text with no header, whose first line must not be taken for one. */
-function checkIsTable(layout: CsvLayout | undefined, label: string): void {
-  if (layout?.isSettled || layout?.typed.length) return
-  if (layout && layout.width > 1 && (!layout.isSpaced || layout.quotesNames)) return
+function tableIn(findLayout: () => CsvLayout | undefined, label: string): CsvLayout {
+  let layout: CsvLayout | undefined
+  try {
+    layout = findLayout()
+  } catch (error) {
+    // Text that is no table has one error code, whatever shows it.
+    throw codeOf(error) === 'BAD_FILE'
+      ? new OutputterError('BAD_TARGET', (error as Error).message)
+      : error
+  }
+  if (layout?.isSettled || layout?.typed.length) return layout
+  if (layout && layout.width > 1 && (!layout.isSpaced || layout.quotesNames)) return layout
   throw new OutputterError(
     'BAD_TARGET',
     `${label} is text in which nothing tells a header from the rows. If it is a table, give headerLine (--header-line): the header's line, or 0 for none.`,

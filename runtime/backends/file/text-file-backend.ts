@@ -17,7 +17,7 @@ import { CsvReader } from '../../read/csv-reader.js'
 import { JsonlReader } from '../../read/jsonl-reader.js'
 import { dropNotes, readNotes, writeNotes } from '../../read/notes.js'
 import { fileExists, replaceFile, whenFree } from '../../system/beside.js'
-import { FileLock } from '../../system/file-lock.js'
+import { type Claimant, FileLock } from '../../system/file-lock.js'
 import { writeAll } from '../../system/io.js'
 import { ByteWriter } from '../../text/byte-writer.js'
 import { type CsvStyle, csvHeader } from '../../text/csv-field.js'
@@ -33,6 +33,7 @@ import { RunLog } from './run-log.js'
 
 export interface TextFilePlan extends TextFile, Pick<Options, 'mode'> {
   readonly resume?: Resume | undefined
+  readonly claimant: Claimant
 }
 
 /**
@@ -63,7 +64,7 @@ export class TextFileBackend implements Backend {
     const isFirst = !this.wasOpened
     this.wasOpened = true
     if (!this.lock) mkdirSync(dirname(path), { recursive: true })
-    this.lock ??= new FileLock(path)
+    this.lock ??= new FileLock(path, this.plan.claimant)
     this.lock.exclusively(() => {
       if (isFirst && mode === 'create' && existsSync(path))
         throw fileExists(path, "Write to another file, or leave out mode: 'create'.")
