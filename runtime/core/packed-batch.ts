@@ -19,7 +19,8 @@ export class PackedBatch extends Batch {
   readonly heap: Buffer
   readonly spans: Uint32Array
   private used = 0
-  private plain: PackedBatch | undefined
+  /** Set from the start, so that all batches have one shape, and V8 compiles a call only once. */
+  private plain: PackedBatch | undefined = undefined
 
   constructor(
     layout: Layout,
