@@ -20,7 +20,7 @@ const PART_LIST = 'outputter-parts.cjs'
 const ALWAYS_LOADED = [
   /^(?:backends\/)?[^/]+$/,
   /^(?:core|transport|nesting|divert|sweep|backends\/frame|backends\/function)\//,
-  /\/(?:storage|target|table-plan)\.js$/,
+  /\/(?:storage|target|table-plan|libraries)\.js$/,
   /^(?:read\/(?:source|select|notes)|drizzle\/schema|text\/(?:formats|cell-text|csv-field))\.js$/,
   /^system\/(?:io|steps|crypto|packages|beside)\.js$/,
 ]

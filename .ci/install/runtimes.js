@@ -22,7 +22,9 @@ export const runtimeJobs = {
   },
 
   "Node 24's own SQLite: the behaviour suite and the kill test": () =>
-    withBuiltIn('node test/run.js sink/behaviour reliability/endings tables/sqlite-'),
+    withBuiltIn(
+      'node test/run.js sink/behaviour reliability/endings tables/sqlite-file tables/sqlite-library',
+    ),
 
   "Bun's and Deno's own SQLite: the behaviour suite": () =>
     withBuiltIn(`bun ${BEHAVIOUR} && deno run -A ${BEHAVIOUR}`),

@@ -15,6 +15,7 @@ import {
 import { textCell } from '../../read/text-cell.js'
 import { ChunkDecoder } from './chunk-decoder.js'
 import { Decimal, exactCell } from './exact-values.js'
+import { importReader } from './libraries.js'
 import { areEqual, guessKind, type PartPath, partsOf, ruledOutByPath } from './partitions.js'
 import { type Ending, endingOf, type Group, StoredFile } from './stored-file.js'
 
@@ -30,10 +31,9 @@ function merged(a: Kind, b: Kind): Kind {
   return other === 'number' || other === 'int64' ? other : 'json'
 }
 
-/** `import`, unlike `require`, loads an ES module on every Node, and a bundler follows it. */
 async function loadLibrary(): Promise<typeof Library> {
   try {
-    return await import('hyparquet')
+    return await importReader()
   } catch (cause) {
     const why = (cause as Error).message
     const message = `Reading Parquet needs the package hyparquet, which did not load: ${why}`

@@ -1,4 +1,5 @@
 // One Parquet file that is being read: its footer, and its columns a row group at a time.
+
 import { fstatSync } from 'node:fs'
 import type * as Library from 'hyparquet'
 import type { Batch } from '../../core/batch.js'
@@ -9,6 +10,7 @@ import { readAt } from '../../system/io.js'
 import type { ChunkDecoder, PlainType } from './chunk-decoder.js'
 import { finished, PARSERS, withoutLossyTypes } from './exact-values.js'
 import { MAGIC, METADATA_KEY, type Metadata } from './format.js'
+import { importCompressors } from './libraries.js'
 
 export interface Group {
   readonly stored: Library.RowGroup
@@ -202,7 +204,7 @@ async function decompressors(
   codecs: readonly (string | undefined)[],
 ): Promise<Library.Compressors> {
   const isKnown = codecs.every((codec) => codec === 'SNAPPY' || codec === 'UNCOMPRESSED')
-  const others = isKnown ? {} : (await import('hyparquet-compressors')).compressors
+  const others = isKnown ? {} : (await importCompressors()).compressors
   return { ...others, UNCOMPRESSED: (bytes) => bytes }
 }
 
