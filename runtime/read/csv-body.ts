@@ -69,6 +69,8 @@ export function isRemark(row: CsvRow, text: string, body: Body): boolean {
   if (!startsWithHash(row) && !RULER.test(text)) return false
   if (!fits(row, body.width)) return !text.includes('\n')
   const { values, words } = compare(row, body)
+  // `#2` among numbers may well be an id, so it is no sign of a comment.
+  if (VALUE.test((row.fields[0] as string).slice(1)) && startsWithHash(row)) return false
   if (!/^\s*#\s/.test(text)) return words > 0 && values === 0
   // With a space after it, the # is more likely a comment's, also that of a row that was switched off.
   return words > 0 || (values === 0 && body.typed.length > 0)

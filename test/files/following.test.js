@@ -179,6 +179,11 @@ test("a sink's own text is never taken for a table", async () => {
   assert.deepEqual((await columnsOf(path, { headerLine: 0 })).column_1, ['wolf', 'deer'])
 })
 
+test('a row whose number has a # before it stays a row', async () => {
+  const path = scratchFile('a.csv', 'id,tag\n1,a\n#2,b\n# 4,switched off\n3,c\n5,d\n')
+  assert.deepEqual((await columnsOf(path)).id, ['1', '#2', '3', '5'])
+})
+
 test('a note of the header keeps words above numbers a row, for as long as the header stays', async () => {
   const fresh = scratchFile('mixed.csv')
   append(fresh, { t: 's', mass: 'kg' })
