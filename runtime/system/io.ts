@@ -13,6 +13,9 @@ export function unless<T>(codes: readonly string[], action: () => T): T | undefi
   }
 }
 
+/** Milliseconds on a clock that never goes back. A thread's first use of `performance` would delay its start. */
+export const now = (): number => 1000 * process.uptime()
+
 export function sleep(milliseconds: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds)
 }

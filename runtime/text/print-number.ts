@@ -19,9 +19,10 @@ const POWERS = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power
 const HALF_GAPS = Float64Array.from({ length: 1076 }, (_, exponent) => 2 ** (exponent - 1076))
 /** The four digits of each number below 10,000. */
 const QUADS = new Int32Array(10_000)
-for (let n = 0; n < QUADS.length; n++) {
-  QUADS[n] =
-    0x30303030 | (n / 1000) | (((n / 100) % 10) << 8) | (((n / 10) % 10) << 16) | ((n % 10) << 24)
+const PAIRS = Int32Array.from({ length: 100 }, (_, n) => 0x3030 | (n / 10) | ((n % 10) << 8))
+for (let high = 0, n = 0; high < 100; high++) {
+  const firstTwo = PAIRS[high] as number
+  for (let low = 0; low < 100; low++) QUADS[n++] = firstTwo | ((PAIRS[low] as number) << 16)
 }
 const bits = new DataView(new ArrayBuffer(8))
 

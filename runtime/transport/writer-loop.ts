@@ -3,6 +3,7 @@ import type { MessagePort } from 'node:worker_threads'
 import type { Backend, Done } from '../core/backend.js'
 import { asOutputterError } from '../core/error.js'
 import { PackedBatch } from '../core/packed-batch.js'
+import { now } from '../system/io.js'
 import { Delivery, type MakeBackend, TICK_MS } from './delivery.js'
 import type { Failure } from './failures.js'
 import {
@@ -71,7 +72,7 @@ class RingReader {
 
   private async hold(ring: Ring, sequence: number, from: number, to: number): Promise<void> {
     if (this.heldSince === undefined) {
-      this.heldSince = performance.now()
+      this.heldSince = now()
       ring.set(HELD_ROW, from)
       ring.set(HELD_BATCH, sequence + 1)
     }
@@ -79,7 +80,7 @@ class RingReader {
     const isTaken = await this.delivery.hold(ring.batch(sequence), from, to)
     // Releasing this batch would let the caller overwrite the first one that is held.
     const isFull = sequence - ring.firstUnstored()[0] >= ring.spareSlots
-    if (!isTaken || isFull || performance.now() - this.heldSince > HOLD_MS) await this.commitHeld()
+    if (!isTaken || isFull || now() - this.heldSince > HOLD_MS) await this.commitHeld()
   }
 
   private async commitHeld(): Promise<void> {
@@ -140,10 +141,10 @@ export function serveSinks(
 ): void {
   const readers = new Map<number, RingReader>()
   let timer: NodeJS.Timeout | undefined
-  let lastTickAt = performance.now()
+  let lastTickAt = now()
 
   function tickAll(): void {
-    lastTickAt = performance.now()
+    lastTickAt = now()
     for (const reader of readers.values()) void reader.tick()
   }
 
@@ -173,7 +174,7 @@ export function serveSinks(
     if (request) void answer(sink, request)
     else void reader?.schedule(() => reader.writeRing(false))
     // A steady flow of messages keeps timers from firing, and a quiet sink must not wait on a busy one.
-    if (performance.now() - lastTickAt > 2 * TICK_MS) tickAll()
+    if (now() - lastTickAt > 2 * TICK_MS) tickAll()
   })
 
   process.on('uncaughtExceptionMonitor', (error) => lastWords.postMessage(String(error?.message)))

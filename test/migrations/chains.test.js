@@ -7,6 +7,7 @@ import { catalogue } from '../support/catalogue.js'
 import { on } from '../support/databases.js'
 import { withProject } from '../support/evolving.js'
 import { objectOf } from '../support/modules.js'
+import { scaled } from '../support/rounds.js'
 
 const same = (value) => value
 
@@ -156,7 +157,12 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
             assert.deepEqual(migrated, await describe(project))
           })
         }),
-        { seed: 11, numRuns: 25, endOnFailure: true, includeErrorInReport: true },
+        {
+          seed: 11,
+          numRuns: Math.max(scaled(25), 4),
+          endOnFailure: true,
+          includeErrorInReport: true,
+        },
       ),
   )
 }

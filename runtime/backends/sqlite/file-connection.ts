@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, statSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { OutputterError, quoted } from '../../core/error.js'
-import { sleep, unless } from '../../system/io.js'
+import { now, sleep, unless } from '../../system/io.js'
 import type { Insertion } from '../table/connection.js'
 import { SqliteConnection } from './connection.js'
 import type { Inserter, TableTraits } from './inserter.js'
@@ -37,7 +37,7 @@ class FileConnection extends SqliteConnection {
   private readonly identity: string | undefined
   /** The WAL may hold rows of ours that the database file lacks. */
   private needsCheckpoint = false
-  private lastCheckpointAt = performance.now()
+  private lastCheckpointAt = now()
   private schemaVersion: unknown
   private readonly syncer: WalSyncer
 
@@ -65,8 +65,8 @@ class FileConnection extends SqliteConnection {
   }
 
   tick(): void {
-    if (!this.needsCheckpoint || performance.now() - this.lastCheckpointAt < CHECKPOINT_MS) return
-    this.lastCheckpointAt = performance.now()
+    if (!this.needsCheckpoint || now() - this.lastCheckpointAt < CHECKPOINT_MS) return
+    this.lastCheckpointAt = now()
     this.needsCheckpoint = !checkpoint(this)
   }
 

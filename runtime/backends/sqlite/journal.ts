@@ -3,7 +3,7 @@
 // read-only folder, and is not safe on a network file system. So a database that we created is in
 // that mode only while it is being written to, and only on a local disk. Any other keeps its mode.
 import { quoted } from '../../core/error.js'
-import { sleep, warn } from '../../system/io.js'
+import { now, sleep, warn } from '../../system/io.js'
 import type { SqliteConnection } from './connection.js'
 import { isOnNetwork } from './network.js'
 import { isBusy } from './result-code.js'
@@ -58,13 +58,13 @@ export function prepareJournal(connection: SqliteConnection, path: string): void
 
 /** Unlike other writes, a change of mode does not always wait for its lock. */
 function whileBusy(path: string, action: () => void): void {
-  const started = performance.now()
+  const started = now()
   for (let hasWarned = false; ; sleep(5 + Math.random() * 10)) {
     try {
       action()
       return
     } catch (error) {
-      const waited = performance.now() - started
+      const waited = now() - started
       if (!isBusy(error) || waited > BUSY_MS) throw error
       if (hasWarned || waited < QUIET_WAIT_MS) continue
       hasWarned = true
