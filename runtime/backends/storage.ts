@@ -26,6 +26,11 @@ export interface Storage<Plan = unknown> {
   plan(address: Address, setup: SinkSetup): Plan
   /** Runs on the thread that writes. `flushSink` stores the rows that have yet to reach the backend. */
   makeBackend(plan: Plan, flushSink: () => Done): Backend
+  /**
+   * The plan for a second backend, which joins one that has opened the target. With this, a program's
+   * first sink opens its target on the caller's thread, and goes on while the writer thread starts.
+   */
+  planToJoin?(plan: Plan): Plan | undefined
   /** `writing` is the plan of the sink that asks, if it is one that collects its own rows. */
   read(address: Address, request: ReadRequest, writing?: Plan): Source
 }
@@ -83,7 +88,16 @@ export function storedTarget(address: Address): Target {
       const plan = storage.plan(address, setup)
       opened = { setup, plan }
       flushAt(location)
-      if (thread) return new ThreadedTransport(thread, { storage: storage.name, plan }, settings)
+      if (thread) {
+        const joining = thread.isStarting() ? storage.planToJoin?.(plan) : undefined
+        const opener = joining ? storage.makeBackend(plan, () => {}) : undefined
+        return new ThreadedTransport(
+          thread,
+          { storage: storage.name, plan: joining ?? plan },
+          settings,
+          opener,
+        )
+      }
       const LocalTransport = isAsync ? QueuedTransport : InlineTransport
       return new LocalTransport((flushSink) => storage.makeBackend(plan, flushSink), settings)
     },

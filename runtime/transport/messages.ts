@@ -32,6 +32,8 @@ export type Request =
 export interface Message {
   readonly sink: number
   readonly request?: Request
+  /** The caller does not wait, so there is no reply, and an error counts as a failure in the background. */
+  readonly isUnattended?: boolean
 }
 
 export interface Reply {

@@ -1,8 +1,9 @@
+import type { Backend } from '../core/backend.js'
 import { type Layout, layoutOf, type Strip } from '../core/batch.js'
-import type { Column } from '../core/column.js'
+import { type Column, portable } from '../core/column.js'
 import { heapFor, heapOf, MOST_HEAP_BYTES, PackedBatch } from '../core/packed-batch.js'
 import type { Attempt, Transport } from '../core/transport.js'
-import type { TransportSettings } from './delivery.js'
+import { Delivery, type TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
 import { type BackendPlan, type Request, revived } from './messages.js'
 import { forget, isExiting, type OpenTransport, remember } from './open-transports.js'
@@ -33,12 +34,21 @@ export class ThreadedTransport implements Transport, OpenTransport {
   private heldBytes = 0
   /** Where the ring stood at the last flush. */
   private flushedAt = ''
+  /** Holds the target open on this thread, until the writer is known to have opened it too. */
+  private opener: Delivery | undefined
+  /** True until `opener` has been given the sink's first columns. Meanwhile no request is waited for. */
+  private isOpening: boolean
 
+  /** With `opener`, the sink is made without waiting for a writer thread that is still starting. */
   constructor(
     private readonly thread: WriterThread,
     backend: BackendPlan,
     readonly settings: TransportSettings,
+    opener?: Backend,
   ) {
+    // The writer reports every failure that concerns rows.
+    this.opener = opener && new Delivery(opener, settings.label, () => {})
+    this.isOpening = opener !== undefined
     this.limits = settings.limits
     this.use(new Ring({ layout: layoutOf([], settings.ordered), heapBytes: 0 }))
     this.ask({ action: 'open', label: settings.label, ...backend })
@@ -50,7 +60,12 @@ export class ThreadedTransport implements Transport, OpenTransport {
     const { ordered, batchCells, heldBytes } = this.settings
     // A backend that commits many batches at once gains nothing from larger ones.
     const layout = layoutOf(columns, ordered, heldBytes ? undefined : batchCells)
-    this.replaceRing('define', layout, heapOf(layout))
+    try {
+      if (this.isOpening) this.opener?.define(columns.map(portable))
+      this.replaceRing('define', layout, heapOf(layout))
+    } finally {
+      this.isOpening = false
+    }
     this.failures.columns = columns
   }
 
@@ -168,7 +183,13 @@ export class ThreadedTransport implements Transport, OpenTransport {
 
   /** Waits for the writer to serve a request. False if the writer is dead. */
   private ask(request: Request): boolean {
+    if (this.isOpening) {
+      this.thread.tell(this.id, request)
+      return true
+    }
     const reply = this.thread.ask(this.id, request)
+    this.opener?.close()
+    this.opener = undefined
     if (!reply) {
       this.takeBackRows()
       return false

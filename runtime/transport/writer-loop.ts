@@ -127,6 +127,16 @@ class RingReader {
     }
   }
 
+  /** With no one to throw to, a failure ends the sink. Its ring is still read, so that every row is reported. */
+  async serveUnattended(request: Request): Promise<void> {
+    try {
+      await this.serve(request)
+    } catch (error) {
+      if (request.action === 'define') this.ring = new Ring(request.ring)
+      this.delivery.fail(error)
+    }
+  }
+
   takeFailures(): Reply['failures'] {
     this.ring?.set(HAS_FAILURE, 0)
     return this.failures.splice(0).map(({ error, rows }) => ({ error: postable(error), rows }))
@@ -148,12 +158,18 @@ export function serveSinks(
     for (const reader of readers.values()) void reader.tick()
   }
 
+  function readerFor(sink: number, request: Request): RingReader | undefined {
+    if (request.action === 'open') {
+      readers.set(sink, new RingReader((flush) => makeBackend(request, flush), request.label))
+      timer ??= setInterval(tickAll, TICK_MS)
+    }
+    return readers.get(sink)
+  }
+
   async function answer(sink: number, request: Request): Promise<void> {
     let outcome: Pick<Reply, 'error'> = {}
     try {
-      if (request.action === 'open')
-        readers.set(sink, new RingReader((flush) => makeBackend(request, flush), request.label))
-      const reader = readers.get(sink)
+      const reader = readerFor(sink, request)
       await reader?.schedule(() => reader.serve(request))
     } catch (error) {
       outcome = { error: postable(asOutputterError(error, 'WRITE_FAILED', 'The writer failed')) }
@@ -165,14 +181,17 @@ export function serveSinks(
     if (request.action === 'close') readers.delete(sink)
     Atomics.add(signals, REPLIES, 1)
     Atomics.notify(signals, REPLIES)
-    if (readers.size > 0) timer ??= setInterval(tickAll, TICK_MS)
-    else timer = void clearInterval(timer)
+    if (readers.size === 0) timer = void clearInterval(timer)
   }
 
-  port.on('message', ({ sink, request }: Message) => {
-    const reader = readers.get(sink)
-    if (request) void answer(sink, request)
-    else void reader?.schedule(() => reader.writeRing(false))
+  port.on('message', ({ sink, request, isUnattended }: Message) => {
+    if (request && !isUnattended) void answer(sink, request)
+    else {
+      const reader = request ? readerFor(sink, request) : readers.get(sink)
+      void reader?.schedule(() =>
+        request ? reader.serveUnattended(request) : reader.writeRing(false),
+      )
+    }
     // A steady flow of messages keeps timers from firing, and a quiet sink must not wait on a busy one.
     if (now() - lastTickAt > 2 * TICK_MS) tickAll()
   })

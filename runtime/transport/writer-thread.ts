@@ -83,6 +83,16 @@ export class WriterThread {
     this.port.postMessage({ sink } satisfies Message)
   }
 
+  /** True until its first reply. A request would then have to wait for the thread to start. */
+  isStarting(): boolean {
+    return Atomics.load(this.signals, REPLIES) === 0
+  }
+
+  /** Makes a request, and does not wait for it. */
+  tell(sink: number, request: Request): void {
+    this.port.postMessage({ sink, request, isUnattended: true } satisfies Message)
+  }
+
   /** Blocks until the writer replies. Undefined if it is dead. */
   ask(sink: number, request: Request): Reply | undefined {
     const replies = Atomics.load(this.signals, REPLIES)

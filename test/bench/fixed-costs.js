@@ -37,18 +37,24 @@ export function startup() {
     `const started = performance.now()
     const { makeOutput } = await import('outputter-gen')
     const imported = performance.now() - started
-    makeOutput(process.argv[2] + '/rows.csv')
+    const out = makeOutput(process.argv[2] + '/rows.csv')
     const opened = performance.now() - started
+    out.flush()
+    const running = performance.now() - started
     const { Worker } = await import('node:worker_threads')
     const before = performance.now()
     const worker = new Worker('require("node:worker_threads").parentPort.postMessage(0)', { eval: true })
     await new Promise((resolve) => worker.once('message', resolve))
-    console.log(JSON.stringify({ imported, opened, worker: performance.now() - before }))`,
+    console.log(JSON.stringify({ imported, opened, running, worker: performance.now() - before }))`,
   )
   const runs = Array.from({ length: 3 * ROUNDS }, () =>
     JSON.parse(execFileSync(process.execPath, [script, scratch()])),
   )
-  const steps = { imported: 'Importing', opened: 'Importing, and opening a CSV file' }
+  const steps = {
+    imported: 'Importing',
+    opened: 'Importing, and opening a CSV file',
+    running: 'The same, until the writer thread runs',
+  }
   for (const [step, name] of Object.entries(steps)) {
     const middle = (of, digits) => median(runs.map(of)).toFixed(digits)
     row(

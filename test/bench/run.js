@@ -39,8 +39,10 @@ const CASES = [
     'typed',
     { 'typed arrays, then nodejs-polars': 1.2, 'arrays, then hyparquet-writer': undefined },
   ],
-  ['sir', 'postgres', 'typed', { 'text COPY': 1.5, 'drizzle, batched': 30 }],
-  ['sir', 'mysql', 'typed', { 'LOAD DATA': 1, 'drizzle, batched': 5 }],
+  ['sir', 'postgres', 'typed', { 'text COPY': 1.5 }],
+  ['sir', 'postgres', 'typed', { 'drizzle, batched': 30 }],
+  ['sir', 'mysql', 'typed', { 'LOAD DATA': 1 }],
+  ['sir', 'mysql', 'typed', { 'drizzle, batched': 5 }],
   ...['csv', 'db', 'parquet'].map((target) => [
     'simulation',
     target,
@@ -124,7 +126,9 @@ async function compare([workload, target, ours, peers]) {
   const { module, job } = await jobFor(workload, target)
   const steps = workload === 'simulation' ? calibrate() : 0
   const runs = Object.fromEntries([ours, ...Object.keys(peers)].map((writer) => [writer, []]))
-  for (let round = 0; round < ROUNDS; round++) {
+  // drizzle takes most of a minute to store a million rows on a server.
+  const rounds = 'drizzle, batched' in peers ? 1 : ROUNDS
+  for (let round = 0; round < rounds; round++) {
     const writers = round % 2 ? Object.keys(runs).reverse() : Object.keys(runs)
     for (const writer of writers)
       runs[writer].push(await measure({ ...job, writer, steps }, module, round === 0))

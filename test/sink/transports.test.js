@@ -8,6 +8,7 @@ import Database from 'better-sqlite3'
 import { makeOutput, readOutput, tee } from 'outputter-gen'
 import { test } from 'uvu'
 import { throws } from '../support/errors.js'
+import { build, objectOf } from '../support/modules.js'
 import { code, runScript } from '../support/processes.js'
 import { scratch, scratchFile } from '../support/scratch.js'
 
@@ -141,6 +142,40 @@ test('a sink whose claim another host has taken over writes no more', async () =
   out({ i: 1 })
   assert.deepEqual(throws(() => out.close(), 'LOCKED', /Process 77 /).rows, [{ i: 1 }])
   assert.deepEqual((await readOutput(join(folder, 'rows.csv'))).column('i'), [0])
+})
+
+test("a program's first sink refuses a bad file at once, and applies its options only once", async () => {
+  const [taken, resumed] = ['a.csv', 'b.csv'].map((name) => scratchFile(name, 'n\n1\n2\n'))
+  const first = async (path, options) =>
+    (
+      await runScript(
+        `try { makeOutput(${code(path)}, ${code(options)})({ n: 5 }) } catch (error) { console.log(error.code) }`,
+      )
+    ).stdout
+  assert.equal(await first(taken, { mode: 'create' }), 'FILE_EXISTS\n')
+  assert.deepEqual(readdirSync(join(taken, '..')), ['a.csv'])
+  assert.equal(await first(`${taken}.csv`, { mode: 'create' }), '')
+  assert.equal(await first(resumed, { resume: { column: 'n', from: 2 } }), '')
+  assert.equal(readFileSync(resumed, 'utf8'), 'n\n1\n5\n')
+  assert.deepEqual(readdirSync(join(resumed, '..')), ['b.csv'])
+})
+
+test('if the writer cannot join a first sink, every row is reported', async () => {
+  const path = scratchFile('rows.csv')
+  const { url } = await build(objectOf({ n: { type: 'integer' } }))
+  // Whether the file goes before or after the writer has opened it, no row can be stored.
+  const { stdout } = await runScript(`import { mkdirSync, rmSync } from 'node:fs'
+    import { makeOutput } from ${code(url)}
+    const out = makeOutput(${code(path)})
+    rmSync(${code(path)})
+    mkdirSync(${code(path)})
+    let accepted = 0
+    let reported = 0
+    const attempt = (action) => { try { action() } catch (error) { reported += error.rows.length; console.log(error.code) } }
+    attempt(() => { for (; accepted < 1e5; accepted++) out({ n: accepted }) })
+    attempt(out.close)
+    console.log(accepted === reported)`)
+  assert.equal(stdout, 'WRITE_FAILED\ntrue\n')
 })
 
 test.run()

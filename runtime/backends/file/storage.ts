@@ -65,6 +65,9 @@ function textStorage(
       return { ...textFile(path, name, given), mode: given.mode, resume, claimant: newClaimant() }
     },
 
+    planToJoin: ({ mode, resume, ...plan }) =>
+      isDevice(plan.path) ? undefined : { ...plan, claimant: newClaimant() },
+
     makeBackend: (plan) => (isDevice(plan.path) ? deviceBackend(plan) : new TextFileBackend(plan)),
   }
 }
