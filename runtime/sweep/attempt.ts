@@ -1,4 +1,5 @@
 // One attempt at a run: claim it on every target, clear its old rows, run it, and mark it finished.
+import { LIFE_SIGN_MS } from '../backends/attempt.js'
 import { asOutputterError, type OutputterError } from '../core/error.js'
 import type { SinkState } from '../core/sink.js'
 import type { Transport } from '../core/transport.js'
@@ -6,8 +7,6 @@ import type { Run } from './record.js'
 import type { Keeper } from './records.js'
 
 export type Outcome = 'stored' | 'skipped' | 'busy'
-
-const LIFE_SIGN_MS = 2000
 
 /** A run's share in one target that lasts. */
 export interface Share extends Keeper {

@@ -12,6 +12,7 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { dirname, join } from 'node:path'
+import { attemptId } from '../backends/attempt.js'
 import { CLAIM_FOLDER, RUNS_FOLDER, STAGED, showLife } from '../backends/parquet/staging.js'
 import { OutputterError, quoted } from '../core/error.js'
 import { renameWhenFree, replaceFile } from '../system/beside.js'
@@ -129,7 +130,7 @@ export class DatasetRecord implements RunRecord {
   }
 
   showLife(run: Run, holder: string): void {
-    showLife(this.dataset, `${run.key}-${holder}`)
+    showLife(this.dataset, attemptId(run.key, holder))
   }
 
   private folder({ key }: Run): string {

@@ -2,11 +2,9 @@
 import { existsSync, readlinkSync } from 'node:fs'
 import { threadId } from 'node:worker_threads'
 import { uniqueId } from '../system/crypto.js'
+import { ABANDONED_MS } from '../system/file-lock.js'
 import { unless } from '../system/io.js'
 import { idText, isOwnId, isRunning, ownId, parseId } from '../system/process-id.js'
-
-/** As for the file lock: a holder that cannot be asked is dead after this long with no sign of life. */
-const ABANDONED_MS = 20_000
 
 /** This thread's holders that are at work. Two copies of the package share the set. */
 function atWork(): Set<string> {

@@ -1,3 +1,4 @@
+import { attemptId } from '../backends/attempt.js'
 import { rootOf, type Target } from '../backends/target.js'
 import { OutputterError, quoted, shown } from '../core/error.js'
 import { isRecord } from '../core/options.js'
@@ -85,7 +86,7 @@ function forAttempt(parent: SinkState, outer: Statics, holder: string, shares: S
       const keeper = keeperFor(target)
       const run = runOf(statics, keeper.scope)
       shares.push({ ...keeper, run, sink, transport: channel.transports[index] as Transport })
-      attempts[index] = `${run.key}-${holder}`
+      attempts[index] = attemptId(run.key, holder)
     }
   }
   return sink

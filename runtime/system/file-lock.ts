@@ -33,7 +33,7 @@ import {
 } from './process-id.js'
 
 /** A turn, or a claim whose process cannot be asked, is abandoned after this long without a touch. */
-const ABANDONED_MS = 20_000
+export const ABANDONED_MS = 20_000
 const TOUCH_MS = 2000
 const CLAIM = '.claim'
 /** On Windows, a file or folder that is just being removed gives EPERM. */

@@ -4,6 +4,7 @@ import { appendFileSync, closeSync, existsSync, openSync, statSync, truncateSync
 import { OutputterError } from '../../core/error.js'
 import { beside } from '../../system/beside.js'
 import { readAt } from '../../system/io.js'
+import { attemptParts } from '../attempt.js'
 
 export const LINE_FEED = 0x0a
 
@@ -70,7 +71,7 @@ export class RunLog {
     const mark = (line: Buffer): Write['first'] => [line.length, lineHash(line)]
     const [first, last] = [mark(bytes.subarray(0, firstEnd)), mark(bytes.subarray(lastStart))]
     const write: Write = { start, end: start + bytes.length, rows, lines, first, last }
-    this.add({ run: attempt.slice(0, attempt.indexOf('-')), write })
+    this.add({ run: attemptParts(attempt)[0], write })
   }
 
   /**

@@ -2,6 +2,7 @@
 import { utimesSync } from 'node:fs'
 import { join } from 'node:path'
 import { unless } from '../../system/io.js'
+import { attemptParts } from '../attempt.js'
 
 /** The folder of a dataset that holds its record of runs, and the parts that wait. */
 export const RUNS_FOLDER = '.runs'
@@ -12,20 +13,14 @@ export const STAGED = '.staged'
 /** In a run's folder: the folder that holds one file, named after the run's holder. */
 export const CLAIM_FOLDER = 'claim'
 
-/** An attempt's id is the run's key, a dash, and the holder. */
-function partsOf(attempt: string): [key: string, holder: string] {
-  const dash = attempt.indexOf('-')
-  return [attempt.slice(0, dash), attempt.slice(dash + 1)]
-}
-
 /** Where a finished part of an attempt waits. `partPath` is its later path inside the dataset. */
 export function stagedPath(dataset: string, attempt: string, partPath: string): string {
-  return join(dataset, RUNS_FOLDER, ...partsOf(attempt), partPath + STAGED)
+  return join(dataset, RUNS_FOLDER, ...attemptParts(attempt), partPath + STAGED)
 }
 
 /** Called about ten times a second while an attempt writes, to show other hosts that it is alive. */
 export function showLife(dataset: string, attempt: string): void {
-  const [key, holder] = partsOf(attempt)
+  const [key, holder] = attemptParts(attempt)
   const claim = join(dataset, RUNS_FOLDER, key, CLAIM_FOLDER, holder)
   const now = Date.now() / 1000
   unless(['ENOENT'], () => utimesSync(claim, now, now))

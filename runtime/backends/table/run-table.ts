@@ -3,12 +3,11 @@ import type { Done } from '../../core/backend.js'
 import type { DialectName } from '../../core/definition.js'
 import { OutputterError } from '../../core/error.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
+import { attemptParts, LIFE_SIGN_MS } from '../attempt.js'
 import type { Session, Tally } from './connection.js'
 import { type TableName, tableSql } from './dialect.js'
 
 export const RUNS_TABLE = '__outputter_runs'
-
-const LIFE_SIGN_MS = 2000
 
 /** SQL for a number that grows with each write, which tells a run's rows from older and newer ones. */
 export interface Positions {
@@ -60,8 +59,8 @@ export class TableAttempt {
     private readonly table: TableName,
     id: string,
   ) {
-    const dash = id.indexOf('-')
-    this.isOwn = `run_key = '${id.slice(0, dash)}' AND holder = '${id.slice(dash + 1)}'`
+    const [key, holder] = attemptParts(id)
+    this.isOwn = `run_key = '${key}' AND holder = '${holder}'`
   }
 
   /** Lets a process on another host tell this attempt from a dead one. */
