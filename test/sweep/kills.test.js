@@ -6,6 +6,8 @@ import { scaled } from '../support/rounds.js'
 import { NAMED, testEach } from './places.js'
 
 const STEPS = 3
+/** A sweep that is to be killed has so many runs that it cannot finish first. */
+const TOO_MANY_RUNS = 100_000
 
 /**
  * Prints each stored run's seed. With `killAt`, the process kills itself before that call of the
@@ -69,10 +71,18 @@ async function assertClean({ lines }, runs) {
   assert.deepEqual(await lines('agents'), expected('a', 'b'))
 }
 
+const seedsIn = (stdout) => stdout.split('\n').filter(Boolean).map(Number)
+
 async function toTheEnd(script) {
   const { status, stdout, stderr } = await startScript(script).ended
   assert.deepEqual([status, stderr], [0, ''])
-  return stdout.split('\n').filter(Boolean).map(Number)
+  return seedsIn(stdout)
+}
+
+async function toTheKill({ ended }) {
+  const { signal, stdout, stderr } = await ended
+  assert.deepEqual([signal, stderr], ['SIGKILL', ''])
+  return seedsIn(stdout)
 }
 
 function seeded(seed) {
@@ -90,16 +100,17 @@ testEach(
   async (place) => {
     const random = seeded(place.kind.length)
     const kills = scaled(24)
-    const runs = 2 * kills + 10
+    const stored = []
     for (let kill = 0; kill < kills; kill++) {
       // Inline, the backend's own calls count too.
       const more = { thread: random(2) === 0 }
-      const { signal, status, stderr } = await startScript(
-        sweep(place, { runs, more, killAt: 1 + random(90) }),
-      ).ended
-      assert.ok(signal === 'SIGKILL' || status === 0, stderr)
+      const script = sweep(place, { runs: TOO_MANY_RUNS, more, killAt: 1 + random(90) })
+      stored.push(...(await toTheKill(startScript(script))))
     }
-    await toTheEnd(sweep(place, { runs }))
+    // Each kill may have left one more run, whole or in part, whose seed was not printed.
+    const runs = stored.length + kills + 10
+    stored.push(...(await toTheEnd(sweep(place, { runs }))))
+    assert.equal(new Set(stored).size, stored.length)
     await assertClean(place, runs)
   },
 )
@@ -110,16 +121,16 @@ testEach(
   'several workers on one list store each run once, also after kills',
   async (place) => {
     const random = seeded(7)
-    const runs = 12 + scaled(40)
+    const kills = scaled(4)
     const stored = []
-    for (let kill = 0; kill < scaled(4); kill++) {
-      const { child, printed, ended } = startScript(sweep(place, { runs, workers: 2 }))
-      await printed(/\d/)
-      setTimeout(() => child.kill('SIGKILL'), random(30))
-      const { stdout, stderr } = await ended
-      assert.equal(stderr, '')
-      stored.push(...stdout.split('\n').filter(Boolean).map(Number))
+    for (let kill = 0; kill < kills; kill++) {
+      const started = startScript(sweep(place, { runs: TOO_MANY_RUNS, workers: 2 }))
+      await started.printed(/\d/)
+      setTimeout(() => started.child.kill('SIGKILL'), random(30))
+      stored.push(...(await toTheKill(started)))
     }
+    // Each kill may have left one more run for each worker, whose seed was not printed.
+    const runs = stored.length + 2 * kills + 10 + scaled(30)
     // A text file takes one process at a time.
     const isText = !place.database && place.kind !== 'dataset'
     const scripts = isText ? [{ runs, workers: 3 }] : [{ runs, workers: 2 }, { runs }]
@@ -138,7 +149,7 @@ testEach(
     await stalled.printed(/stalled/)
     assert.deepEqual(await toTheEnd(sweep(place, { runs: 3 })), [2])
     stalled.child.kill('SIGKILL')
-    await stalled.ended
+    assert.equal((await stalled.ended).signal, 'SIGKILL')
     assert.deepEqual(await toTheEnd(sweep(place, { runs: 3 })), [1])
     await assertClean(place, 3)
   },
