@@ -24,6 +24,33 @@ if (!isLinked && needed.some((name) => !existsSync(`node_modules/${name}/package
 rmSync('dist', { recursive: true, force: true })
 run(process.execPath, ['node_modules/typescript/bin/tsc'])
 
-const { bundleRuntime } = await import('./bundle.js')
-await bundleRuntime()
+// What tsc wrote runs as it is. But Node takes about a millisecond for each module, so the runtime's
+// entry points are replaced with bundles. The generator goes on using the separate modules.
+const { build } = await import('esbuild')
+const settings = {
+  bundle: true,
+  platform: 'node',
+  packages: 'external',
+  sourcemap: true,
+}
+await Promise.all([
+  build({
+    ...settings,
+    // With error.ts among them, the generator and the bundles have the same OutputterError.
+    entryPoints: ['index', 'module', 'divert/index', 'sweep/index', 'core/error'].map(
+      (name) => `runtime/${name}.ts`,
+    ),
+    outdir: 'dist/runtime',
+    format: 'esm',
+    splitting: true,
+    chunkNames: 'bundle/outputter-[hash]',
+  }),
+  // A first sink may wait for the writer thread, which starts soonest from CommonJS.
+  build({
+    ...settings,
+    entryPoints: ['runtime/writer.ts'],
+    outfile: 'dist/runtime/bundle/outputter-writer.cjs',
+    define: { 'import.meta.url': '__filename' },
+  }),
+])
 for (const bin of Object.values(manifest.bin)) if (existsSync(bin)) chmodSync(bin, 0o755)

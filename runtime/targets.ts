@@ -42,9 +42,8 @@ const TARGET_KINDS: readonly TargetKind[] = [
   functionTarget,
   streamTarget,
   pathOrUrlTarget,
-  // Wrapped, so that their code is loaded only for an argument that gets this far.
-  (given, options) => callerSqliteTarget(given, options),
-  (given, options) => drizzleTarget((name) => ENGINES[name].dialect())(given, options),
+  callerSqliteTarget,
+  drizzleTarget((name) => ENGINES[name].dialect),
 ]
 
 export const NODE: Platform = { targetKinds: TARGET_KINDS, schema: schemaFor, collect }

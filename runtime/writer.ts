@@ -1,4 +1,4 @@
-// The writer thread's entry point. The build bundles it as outputter-writer.cjs.
+// The writer thread's entry point.
 import { workerData } from 'node:worker_threads'
 import { storageNamed } from './targets.js'
 import { serveSinks } from './transport/writer-loop.js'

@@ -63,5 +63,5 @@ export const CAPABILITIES: Record<DialectName, Capabilities> = {
 export const DIALECT_NAMES = Object.keys(CAPABILITIES) as readonly DialectName[]
 
 export function dialectNamed(name: DialectName): Dialect {
-  return ENGINES[name].dialect()
+  return ENGINES[name].dialect
 }

@@ -4,8 +4,15 @@ import { OutputterError, printable } from '../core/error.js'
 import { warn } from '../system/io.js'
 import { DEAD, HEARTBEAT, type Message, REPLIES, type Reply, type Request } from './messages.js'
 
-/** The build puts the writer's code in this file, beside the one that holds this module. */
-const WRITER_FILE = 'outputter-writer.cjs'
+/** The writer's code. Undefined inside a program's own bundle, where this module has moved away from it. */
+function writerFile(): URL | undefined {
+  const own: string | undefined = import.meta.url
+  if (!own?.startsWith('file:')) return undefined
+  const isPlainOutput = own.includes('/runtime/transport/writer-thread.js')
+  // `.ci/build.js` puts the writer's bundle beside the one that holds this module.
+  const file = new URL(isPlainOutput ? '../writer.js' : 'outputter-writer.cjs', own)
+  return existsSync(file) ? file : undefined
+}
 
 const WAIT_MS = 100
 /** A wait of this many rounds starts the watchdog. Most programs never wait so long. */
@@ -44,12 +51,9 @@ export class WriterThread {
   static get(): WriterThread | undefined {
     if (isUnavailable || (shared && !shared.isDead())) return shared
     try {
-      // In a program's bundle this module is somewhere else, and the writer's file is not beside it.
-      const entry = import.meta.url?.replace(/[^/]*$/, WRITER_FILE)
-      if (!entry?.startsWith('file:') || !existsSync(new URL(entry))) {
-        throw new Error('the package is bundled; mark outputter-gen as external')
-      }
-      shared = new WriterThread(new URL(entry))
+      const entry = writerFile()
+      if (!entry) throw new Error('the package is bundled; mark outputter-gen as external')
+      shared = new WriterThread(entry)
     } catch (error) {
       shared = undefined
       isUnavailable = true

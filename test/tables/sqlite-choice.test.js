@@ -42,7 +42,7 @@ async function run(files, { setting = '', script = 'main.mjs' } = {}) {
     const own = join(cwd, 'node_modules/outputter-gen')
     cpSync(join(ROOT, 'dist/runtime'), join(own, 'dist/runtime'), {
       recursive: true,
-      filter: (path) => !/\.d\.ts$|[\\/]backends$/.test(path),
+      filter: (path) => !/\.(?:d\.ts|map)$|[\\/]backends$/.test(path),
     })
     put(own, { 'package.json': readFileSync(join(ROOT, 'package.json')) })
     put(cwd, { [script]: PROGRAM, ...files })

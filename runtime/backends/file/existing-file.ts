@@ -58,7 +58,6 @@ export function inspect(
   format: TextFormatName,
   hints: CsvHints,
 ): Existing {
-  // This also spares a new file the loading of the readers.
   if (size === 0) return NOTHING
   const { path, notes } = hints
   const refuse = (reason: string): OutputterError =>

@@ -5,7 +5,7 @@ import { mysqlDriver } from './driver.js'
 
 export const mysqlStorage = tableStorage({
   name: 'mysql',
-  dialect: () => mysql,
+  dialect: mysql,
   schemes: ['mysql'],
   isAsync: true,
   ...SERVER_BATCHES,

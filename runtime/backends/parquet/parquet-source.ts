@@ -15,7 +15,6 @@ import {
 import { textCell } from '../../read/text-cell.js'
 import { ChunkDecoder } from './chunk-decoder.js'
 import { Decimal, exactCell } from './exact-values.js'
-import { importReader } from './libraries.js'
 import { areEqual, guessKind, type PartPath, partsOf, ruledOutByPath } from './partitions.js'
 import { type Ending, endingOf, type Group, StoredFile } from './stored-file.js'
 
@@ -33,7 +32,8 @@ function merged(a: Kind, b: Kind): Kind {
 
 async function loadLibrary(): Promise<typeof Library> {
   try {
-    return await importReader()
+    // Unlike `require`, this loads an ES module on every Node, and a bundler follows it.
+    return await import('hyparquet')
   } catch (cause) {
     const why = (cause as Error).message
     const message = `Reading Parquet needs the package hyparquet, which did not load: ${why}`

@@ -10,7 +10,6 @@ import { readAt } from '../../system/io.js'
 import type { ChunkDecoder, PlainType } from './chunk-decoder.js'
 import { finished, PARSERS, withoutLossyTypes } from './exact-values.js'
 import { MAGIC, METADATA_KEY, type Metadata } from './format.js'
-import { importCompressors } from './libraries.js'
 
 export interface Group {
   readonly stored: Library.RowGroup
@@ -204,7 +203,7 @@ async function decompressors(
   codecs: readonly (string | undefined)[],
 ): Promise<Library.Compressors> {
   const isKnown = codecs.every((codec) => codec === 'SNAPPY' || codec === 'UNCOMPRESSED')
-  const others = isKnown ? {} : (await importCompressors()).compressors
+  const others = isKnown ? {} : (await import('hyparquet-compressors')).compressors
   return { ...others, UNCOMPRESSED: (bytes) => bytes }
 }
 

@@ -6,7 +6,7 @@ import { postgresDriver } from './driver.js'
 
 export const postgresStorage = tableStorage({
   name: 'postgres',
-  dialect: () => postgres,
+  dialect: postgres,
   schemes: ['postgres', 'postgresql'],
   isAsync: true,
   ...SERVER_BATCHES,

@@ -18,7 +18,7 @@ function withOneLibrary(storage: TableStorage): TableStorage {
 export const sqliteStorage = withOneLibrary(
   tableStorage({
     name: 'sqlite',
-    dialect: () => sqlite,
+    dialect: sqlite,
     extensions: ['.db', '.sqlite', '.sqlite3'],
     connect: (path, access) => openSqlite(path, access),
     // Each batch is a commit, which writes the table's last pages once more.

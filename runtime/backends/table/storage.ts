@@ -13,8 +13,7 @@ export interface Engine
   extends Pick<Storage, 'extensions' | 'schemes'>,
     Pick<Description, 'isAsync' | 'batchCells' | 'heldBytes'> {
   readonly name: DialectName
-  /** A function, so that an engine's code is loaded only if a program uses it. */
-  dialect(): Dialect
+  readonly dialect: Dialect
   /** Opens a connection of our own to a path or URL. */
   connect(location: string, access: 'read' | 'write', notices?: Notices): Connection
 }
@@ -37,7 +36,7 @@ export function tableStorage(engine: Engine): TableStorage {
     describe: () => ({
       noun: 'a table',
       options: TABLE_OPTIONS,
-      limits: dialect().limits,
+      limits: dialect.limits,
       ...transport,
     }),
     plan: ({ location }, setup) => ({
