@@ -1,10 +1,11 @@
 // The migrate command as a function. It also takes a database that has no URL, such as PGlite.
+
+import type { DatabaseTarget } from '../runtime/api/types.js'
 import type { Connection } from '../runtime/backends/table/connection.js'
 import { asOutputterError, OutputterError, shown } from '../runtime/core/error.js'
 import { checkAgainst } from '../runtime/core/options.js'
 import { drive } from '../runtime/system/steps.js'
 import { NODE } from '../runtime/targets.js'
-import type { DatabaseTarget } from '../runtime/types.js'
 import { applyChain, chainToApply, migrate as migrateAddress, type Report } from './plan/apply.js'
 
 interface MigrateOptions {

@@ -1,14 +1,15 @@
 // The entry point under the `browser` condition, for both `outputter-gen` and generated modules.
+
+import { makeOutput as make, type Platform } from './api/make-output.js'
+import type { Output } from './api/types.js'
 import { frameTarget } from './backends/frame/target.js'
 import { functionTarget } from './backends/function/target.js'
 import { type Definition, type Schema, schemaOf } from './core/definition.js'
 import { OutputterError } from './core/error.js'
 import { tableSchemaOf } from './drizzle/schema.js'
-import { makeOutput as make, type Platform } from './make-output.js'
-import type { Output } from './types.js'
 
+export * from './api/public.js'
 export { nestingOf } from './nesting/flatten.js'
-export * from './public.js'
 
 function noPaths(target: unknown): undefined {
   if (typeof target !== 'string' && !(target instanceof URL)) return undefined

@@ -1,9 +1,9 @@
-import { makeOutput as make } from './make-output.js'
-import { readOutput as read } from './read-output.js'
+import { makeOutput as make } from './api/make-output.js'
+import { readOutput as read } from './api/read-output.js'
+import type { MakeOutput, NoSchema, ReadOutput } from './api/types.js'
 import { NODE } from './targets.js'
-import type { MakeOutput, NoSchema, ReadOutput } from './types.js'
 
-export * from './public.js'
+export * from './api/public.js'
 
 /**
  * Makes a sink with no schema: columns appear as they are used. With no target, rows go to a frame.

@@ -1,15 +1,13 @@
 // What generated modules import. Modules from every earlier release must keep working with it.
+
+import { makeOutput } from './api/make-output.js'
+import { readOutput } from './api/read-output.js'
+import type { MakeOutput, ReadOutput, RowTypes } from './api/types.js'
 import { type Definition, type Schema, schemaOf } from './core/definition.js'
 import { tableSchemaOf } from './drizzle/schema.js'
-import { makeOutput } from './make-output.js'
-import { readOutput } from './read-output.js'
 import { NODE } from './targets.js'
-import type { MakeOutput, ReadOutput, RowTypes } from './types.js'
 
-export type { ColumnSpec } from './core/column.js'
-export type { Migrations, RowWriter } from './core/definition.js'
-export type { NestedInputOf } from './nested-types.js'
-export { nestingOf } from './nesting/flatten.js'
+export type { NestedInputOf } from './api/nested-types.js'
 export type {
   InputOf,
   MakeOutput,
@@ -18,7 +16,10 @@ export type {
   StaticsOf,
   Stored,
   Unchecked,
-} from './types.js'
+} from './api/types.js'
+export type { ColumnSpec } from './core/column.js'
+export type { Migrations, RowWriter } from './core/definition.js'
+export { nestingOf } from './nesting/flatten.js'
 
 interface Bound<Types extends RowTypes> {
   makeOutput: MakeOutput<Types>

@@ -1,4 +1,7 @@
 // Every kind of target in Node. A new file format or database engine is a folder and a line here.
+
+import { collect } from './api/collect.js'
+import type { Platform } from './api/make-output.js'
 import { findAddress } from './backends/address.js'
 import { csv, jsonl, text, tsv } from './backends/file/storage.js'
 import { frameTarget } from './backends/frame/target.js'
@@ -13,11 +16,9 @@ import { streamTarget } from './backends/stream/target.js'
 import { drizzleTarget } from './backends/table/drizzle-target.js'
 import type { TableStorage } from './backends/table/storage.js'
 import type { TargetKind } from './backends/target.js'
-import { collect } from './collect.js'
 import type { DialectName } from './core/definition.js'
 import { asOutputterError } from './core/error.js'
 import { schemaFor } from './drizzle/schema.js'
-import type { Platform } from './make-output.js'
 
 export const ENGINES: Record<DialectName, TableStorage> = {
   sqlite: sqliteStorage,

@@ -3,7 +3,7 @@ import { unknownName } from './suggest.js'
 
 export type Format = 'csv' | 'tsv' | 'jsonl' | 'text' | 'parquet'
 
-/** What picks rows and columns. `runtime/types.ts` has their types for a schema. */
+/** What picks rows and columns. `runtime/api/types.ts` has their types for a schema. */
 export interface SelectOptions {
   /** The columns to read, in this order. */
   columns?: readonly string[] | undefined

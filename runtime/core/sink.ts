@@ -215,7 +215,7 @@ export class SinkState {
   }
 }
 
-/** The function that users call. `runtime/types.ts` has its type, `Output`. */
+/** The function that users call. `runtime/api/types.ts` has its type, `Output`. */
 export function callable(state: SinkState): unknown {
   const isThinned = state.settings.conditions.length > 0
   function out(row?: unknown): unknown {

@@ -1,10 +1,10 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 // Diverts console output, as sink() does in R. Importing this changes nothing.
 import type { Writable } from 'node:stream'
+import type { Output, WritableTarget } from '../api/types.js'
 import { OutputterError, shown } from '../core/error.js'
 import { type Check, checkAgainst, isName, isRecord, oneOf } from '../core/options.js'
 import { warn } from '../system/io.js'
-import type { Output, WritableTarget } from '../types.js'
 import { commandDestination } from './command.js'
 import {
   type Destination,

@@ -1,11 +1,11 @@
 // The record of runs beside a CSV, TSV or JSONL file. It changes only under the file's lock.
 import { statSync } from 'node:fs'
+import { sourceFor } from '../api/read-output.js'
 import { RunLog } from '../backends/file/run-log.js'
 import { fromCell } from '../core/cell.js'
 import type { ReadOptions } from '../core/options.js'
 import { cell } from '../core/vector.js'
 import { readInto } from '../read/source.js'
-import { sourceFor } from '../read-output.js'
 import { FileLock } from '../system/file-lock.js'
 import { isOwnId, parseId } from '../system/process-id.js'
 import { isAlive } from './holder.js'

@@ -1,5 +1,5 @@
-import type { ExtraKeys, Inferring, Refusing } from '../exact.js'
-import type { Output, RowTypes, Without } from '../types.js'
+import type { ExtraKeys, Inferring, Refusing } from '../api/exact.js'
+import type { Output, RowTypes, Without } from '../api/types.js'
 
 /** A sink that `makeOutput` or `with` made. A plain function has no rows to remove. */
 interface AnyOutput {

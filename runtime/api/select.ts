@@ -13,7 +13,7 @@ import {
   rowOf,
   type Selection,
   type Source,
-} from './source.js'
+} from '../read/source.js'
 
 /** Opens a source that gives only the chosen rows and columns. */
 export function selected(open: (selection?: Selection) => Source, options: SelectOptions): Source {

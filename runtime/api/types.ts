@@ -1,9 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-import type { Frame } from './backends/frame/frame.js'
-import type { Options, ReadOptions } from './core/options.js'
-import type { Tee } from './core/tee.js'
-import type { Each, One } from './core/vector.js'
+import type { Frame } from '../backends/frame/frame.js'
+import type { Options, ReadOptions } from '../core/options.js'
+import type { Tee } from '../core/tee.js'
+import type { Each, One } from '../core/vector.js'
 import type { ExactRow, ExtraKeys, Inferring, IsOpen, NoSuchColumn, Refusing } from './exact.js'
 
 type NumberArray =

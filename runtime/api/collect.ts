@@ -1,9 +1,9 @@
-import type { Frame } from './backends/frame/frame.js'
-import { frameOf } from './backends/frame/frame-builder.js'
-import type { Target } from './backends/target.js'
-import { checkOptions } from './core/options.js'
-import type { SinkState } from './core/sink.js'
-import { selected } from './read/select.js'
+import type { Frame } from '../backends/frame/frame.js'
+import { frameOf } from '../backends/frame/frame-builder.js'
+import type { Target } from '../backends/target.js'
+import { checkOptions } from '../core/options.js'
+import type { SinkState } from '../core/sink.js'
+import { selected } from './select.js'
 
 /** `out().collect(options)`: all that the sink's target holds, with the rows that the sink has accepted. */
 export async function collect(
