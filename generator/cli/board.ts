@@ -1,10 +1,10 @@
 // Everything that `show` prints for a target: one panel, or one for each table of a database.
 import { existsSync } from 'node:fs'
+import { readInto, type Source } from '../../runtime/backends/source.js'
 import type { Address } from '../../runtime/backends/storage.js'
 import { TableSource } from '../../runtime/backends/table/table-source.js'
 import { codeOf, OutputterError, quoted } from '../../runtime/core/error.js'
 import { unknownName } from '../../runtime/core/suggest.js'
-import { readInto, type Source } from '../../runtime/read/source.js'
 import type { Look } from '../inspect/layout.js'
 import { chartColumns, Panel, type Request } from './panel.js'
 import { open, printOnce } from './reading.js'

@@ -3,10 +3,10 @@ import { statSync } from 'node:fs'
 import { sep } from 'node:path'
 import { isatty } from 'node:tty'
 import { sourceFor } from '../../runtime/api/read-output.js'
+import { type Consumer, readInto, type Source } from '../../runtime/backends/source.js'
 import type { Address } from '../../runtime/backends/storage.js'
 import { printable } from '../../runtime/core/error.js'
 import type { ReadOptions, SelectOptions } from '../../runtime/core/options.js'
-import { type Consumer, readInto, type Source } from '../../runtime/read/source.js'
 import { unless, warn, writeAll } from '../../runtime/system/io.js'
 
 const QUIET_MS = 500

@@ -1,7 +1,8 @@
 // Draws a line chart in text. Chart libraries for terminals tell lines apart by colour alone.
+
+import { cellText } from '../../runtime/backends/cells/cell-text.js'
 import { counted } from '../../runtime/backends/frame/preview.js'
 import type { Kind } from '../../runtime/core/column.js'
-import { cellText } from '../../runtime/text/cell-text.js'
 import { type Range, shareOf, ticksAround, ticksWithin } from './axis.js'
 import type { Curve, Curves, Limits } from './curves.js'
 import { bold, clipped, type Look, WIDEST_CELL, widest, widthOf, wrapped } from './layout.js'

@@ -1,11 +1,12 @@
 // What a chart knows of stored rows: for each group, the mean of y at each x.
+
+import { cellText } from '../../runtime/backends/cells/cell-text.js'
+import { DECIMAL } from '../../runtime/backends/cells/text-cell.js'
 import { jsonValue } from '../../runtime/backends/frame/frame.js'
+import type { Consumer } from '../../runtime/backends/source.js'
 import type { Cell } from '../../runtime/core/cell.js'
 import type { Column, Kind } from '../../runtime/core/column.js'
 import { OutputterError, quoted, shown } from '../../runtime/core/error.js'
-import type { Consumer } from '../../runtime/read/source.js'
-import { DECIMAL } from '../../runtime/read/text-cell.js'
-import { cellText } from '../../runtime/text/cell-text.js'
 import { Moments } from './moments.js'
 
 type Numeric = number | bigint

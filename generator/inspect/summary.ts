@@ -1,8 +1,8 @@
 // What `show` knows of stored rows. Its memory does not grow with their number.
 import { jsonValue } from '../../runtime/backends/frame/frame.js'
+import type { Consumer } from '../../runtime/backends/source.js'
 import type { Cell } from '../../runtime/core/cell.js'
 import type { Column } from '../../runtime/core/column.js'
-import type { Consumer } from '../../runtime/read/source.js'
 import { Moments } from './moments.js'
 
 const LAST_ROWS = 5

@@ -1,10 +1,11 @@
 // The flag --where, whose values are text until a column's kind says how to read them.
+
+import { cellText } from '../../runtime/backends/cells/cell-text.js'
+import { DECIMAL, isJson, textCell } from '../../runtime/backends/cells/text-cell.js'
 import type { Cell } from '../../runtime/core/cell.js'
 import type { Column, Kind } from '../../runtime/core/column.js'
 import { Condition } from '../../runtime/core/condition.js'
 import { OutputterError, quoted } from '../../runtime/core/error.js'
-import { DECIMAL, isJson, textCell } from '../../runtime/read/text-cell.js'
-import { cellText } from '../../runtime/text/cell-text.js'
 
 export type Wanted = readonly [column: string, value: string]
 

@@ -1,10 +1,5 @@
 // The options `columns` and `where` of a reader.
-import type { Cell } from '../core/cell.js'
-import type { Column } from '../core/column.js'
-import { type Condition, conditionsOf } from '../core/condition.js'
-import { OutputterError } from '../core/error.js'
-import type { SelectOptions } from '../core/options.js'
-import { unknownName } from '../core/suggest.js'
+
 import {
   CallersError,
   type ColumnBatches,
@@ -13,7 +8,13 @@ import {
   rowOf,
   type Selection,
   type Source,
-} from '../read/source.js'
+} from '../backends/source.js'
+import type { Cell } from '../core/cell.js'
+import type { Column } from '../core/column.js'
+import { type Condition, conditionsOf } from '../core/condition.js'
+import { OutputterError } from '../core/error.js'
+import type { SelectOptions } from '../core/options.js'
+import { unknownName } from '../core/suggest.js'
 
 /** Opens a source that gives only the chosen rows and columns. */
 export function selected(open: (selection?: Selection) => Source, options: SelectOptions): Source {

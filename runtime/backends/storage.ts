@@ -1,13 +1,13 @@
 // Targets that are named by a path or URL. Either thread can open one, from a plan of plain data.
 import type { Backend, Done } from '../core/backend.js'
 import type { Format, OptionName } from '../core/options.js'
-import type { ReadRequest, Source } from '../read/source.js'
 import type { TransportSettings } from '../transport/delivery.js'
 import { InlineTransport } from '../transport/inline.js'
 import { flushAt } from '../transport/open-transports.js'
 import { QueuedTransport } from '../transport/queued.js'
 import { ThreadedTransport } from '../transport/threaded.js'
 import { WriterThread } from '../transport/writer-thread.js'
+import type { ReadRequest, Source } from './source.js'
 import type { SinkSetup, Target } from './target.js'
 
 /** A file format or a database engine: all that the rest of the runtime knows of it. */

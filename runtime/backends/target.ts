@@ -3,7 +3,7 @@ import type { Schema } from '../core/definition.js'
 import type { OptionName, Options } from '../core/options.js'
 import type { SinkRoot, SinkState } from '../core/sink.js'
 import type { Transport } from '../core/transport.js'
-import type { ReadRequest, Source } from '../read/source.js'
+import type { ReadRequest, Source } from './source.js'
 
 /** What `makeOutput` has settled before it opens any target. */
 export interface SinkSetup {

@@ -1,3 +1,4 @@
+import { arrange, type Selection } from '../backends/source.js'
 import { type Column, checkColumnName, type Kind } from '../core/column.js'
 import { quoted, shown } from '../core/error.js'
 import { EMPTY_ROW, unescapeFormula } from '../text/csv-field.js'
@@ -7,7 +8,6 @@ import { badFile, type CsvLayout, separatorName } from './csv-layout.js'
 import { type CsvRow, fits, isBlank, parseRow } from './csv-rows.js'
 import { beyond, MOST_COLUMNS } from './limits.js'
 import type { Notes } from './notes.js'
-import { arrange, type Selection } from './source.js'
 import type { LineReader, Reading } from './text-source.js'
 
 /** Undefined stands for a line that is not a row. */

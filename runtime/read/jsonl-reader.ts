@@ -1,3 +1,5 @@
+import { isJson, textCell } from '../backends/cells/text-cell.js'
+import { arrange, type Selection } from '../backends/source.js'
 import type { Cell } from '../core/cell.js'
 import { type Column, checkColumnName, type Kind } from '../core/column.js'
 import { printable, shown } from '../core/error.js'
@@ -7,8 +9,6 @@ import { badFile } from './csv-layout.js'
 import { wrongKind } from './csv-reader.js'
 import { beyond, MOST_COLUMNS, MOST_DEPTH, MOST_SCATTERED_COLUMNS } from './limits.js'
 import type { Notes } from './notes.js'
-import { arrange, type Selection } from './source.js'
-import { isJson, textCell } from './text-cell.js'
 import type { LineReader, Reading } from './text-source.js'
 
 type JsonRow = Record<string, unknown> | undefined

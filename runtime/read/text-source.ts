@@ -1,6 +1,7 @@
 import { isAscii, isUtf8 } from 'node:buffer'
 import { closeSync, fstatSync, openSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
+import type { Consumer, Source } from '../backends/source.js'
 import type { Cell } from '../core/cell.js'
 import type { Column } from '../core/column.js'
 import { quoted } from '../core/error.js'
@@ -15,7 +16,6 @@ import {
   windows1252,
 } from './encoding.js'
 import { type Decode, lineBreaksIn, linesOf, recordsOf, utf8 } from './records.js'
-import type { Consumer, Source } from './source.js'
 
 /** Reads one text format, and learns the columns' kinds as it goes. */
 export interface LineReader<Row> {

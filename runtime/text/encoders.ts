@@ -1,9 +1,14 @@
+import { cellText } from '../backends/cells/cell-text.js'
+import {
+  bytesExcept,
+  type Encoder,
+  type LineSyntax,
+  lineEncoder,
+} from '../backends/cells/line-encoder.js'
 import type { Cell } from '../core/cell.js'
 import type { ColumnSpec } from '../core/column.js'
 import { printable } from '../core/error.js'
-import { cellText } from './cell-text.js'
 import { type CsvStyle, csvField, EMPTY_ROW } from './csv-field.js'
-import { bytesExcept, type Encoder, type LineSyntax, lineEncoder } from './line-encoder.js'
 
 const byteOf = (character: string): number => character.charCodeAt(0)
 

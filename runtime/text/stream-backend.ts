@@ -1,11 +1,11 @@
+import { ByteWriter } from '../backends/cells/byte-writer.js'
+import type { Encoder } from '../backends/cells/line-encoder.js'
 import type { Backend } from '../core/backend.js'
 import type { ColumnSpec } from '../core/column.js'
 import { OutputterError, quoted } from '../core/error.js'
 import type { PackedBatch } from '../core/packed-batch.js'
-import { ByteWriter } from './byte-writer.js'
 import { type CsvStyle, csvHeader } from './csv-field.js'
 import type { TextFormat } from './formats.js'
-import type { Encoder } from './line-encoder.js'
 
 /** Encodes batches for a target that takes each byte once, in order: a stream, a pipe or a device. */
 export class StreamBackend implements Backend {

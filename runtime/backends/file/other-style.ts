@@ -8,7 +8,7 @@ import type { CsvLayout } from '../../read/csv-layout.js'
 import type { CsvReader } from '../../read/csv-reader.js'
 import { type CsvStyle, csvField, csvHeader, EMPTY_ROW } from '../../text/csv-field.js'
 import { csvEncoder } from '../../text/encoders.js'
-import type { Encoder } from '../../text/line-encoder.js'
+import type { Encoder } from '../cells/line-encoder.js'
 
 const inQuotes = (field: string): string => (field.startsWith('"') ? field : `"${field}"`)
 

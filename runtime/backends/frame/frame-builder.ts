@@ -1,8 +1,8 @@
 import type { Batch } from '../../core/batch.js'
 import type { Cell } from '../../core/cell.js'
 import type { Column } from '../../core/column.js'
-import { type ColumnBatches, readInto, type Source } from '../../read/source.js'
 import { MemoryTransport } from '../../transport/memory.js'
+import { type ColumnBatches, readInto, type Source } from '../source.js'
 import { ColumnStore } from './column-store.js'
 import { Frame } from './frame.js'
 

@@ -1,7 +1,7 @@
 import type { Cell } from '../../core/cell.js'
 import type { Column } from '../../core/column.js'
 import { printable } from '../../core/error.js'
-import { cellText } from '../../text/cell-text.js'
+import { cellText } from '../cells/cell-text.js'
 import type { ColumnStore } from './column-store.js'
 
 const EDGE_ROWS = 5

@@ -1,6 +1,6 @@
 // The least and the greatest value of a chunk, by which readers skip row groups.
 import type { ColumnSpec } from '../../core/column.js'
-import type { ByteWriter } from '../../text/byte-writer.js'
+import type { ByteWriter } from '../cells/byte-writer.js'
 import { numbersIn } from './row-buffer.js'
 
 /** Both as the footer stores them. */

@@ -2,7 +2,7 @@
 // repeat. They avoid the newer encodings, which not every reader knows.
 import { isVariable } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
-import { ByteWriter } from '../../text/byte-writer.js'
+import { ByteWriter } from '../cells/byte-writer.js'
 import { boundsOf } from './bounds.js'
 import { Dictionary } from './dictionary.js'
 import { type Chunk, isOptional } from './footer.js'

@@ -1,4 +1,4 @@
-import { ByteWriter } from '../../text/byte-writer.js'
+import { ByteWriter } from '../cells/byte-writer.js'
 
 const FIRST_SLOTS = 2 ** 8
 const RECENT_BITS = 13

@@ -3,7 +3,7 @@
 import type * as Library from 'hyparquet'
 import type { Cell } from '../../core/cell.js'
 import type { Column } from '../../core/column.js'
-import { textCell } from '../../read/text-cell.js'
+import { textCell } from '../cells/text-cell.js'
 
 /** A DECIMAL's value, with all its digits. */
 export class Decimal {

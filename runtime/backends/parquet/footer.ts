@@ -1,7 +1,7 @@
 // The footer that ends a file: its schema, and where each chunk is. The numbers that stand as keys
 // here are the ids of the fields in parquet.thrift.
 import type { ColumnSpec, Kind } from '../../core/column.js'
-import { ByteWriter } from '../../text/byte-writer.js'
+import { ByteWriter } from '../cells/byte-writer.js'
 import type { Bounds } from './bounds.js'
 import { CODEC, ENCODING, MAGIC, METADATA_KEY, type Metadata, TYPE } from './format.js'
 import { type Struct, writeStruct } from './thrift.js'

@@ -1,7 +1,7 @@
 // Hive partitioning: a folder `column=value` for each partition column.
 import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
-import { cellText } from '../../text/cell-text.js'
+import { cellText } from '../cells/cell-text.js'
 
 const NULL = '__HIVE_DEFAULT_PARTITION__'
 

@@ -1,6 +1,6 @@
 // Parquet's encoding for small integers, which mark nulls and point into dictionaries. It mixes runs
 // of one value with groups of eight values that are packed into `width` bits each.
-import type { ByteWriter } from '../../text/byte-writer.js'
+import type { ByteWriter } from '../cells/byte-writer.js'
 import { type Cursor, writeByte, writeVarint } from './thrift.js'
 
 /** Wider values would overflow the 32 bits in which they are shifted. */

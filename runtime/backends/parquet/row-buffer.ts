@@ -3,7 +3,7 @@ import { ABSENT, NULL, PRESENT } from '../../core/batch.js'
 import { type Cell, fromCell, isVariable } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
-import { ByteWriter } from '../../text/byte-writer.js'
+import { ByteWriter } from '../cells/byte-writer.js'
 import { Cursor, writeBytes } from './thrift.js'
 
 /** Below this length a loop copies faster than a call does. */

@@ -1,6 +1,6 @@
 // Snappy, straight between our own buffers. The libraries for it are ES modules, which `makeOutput`
 // cannot load without waiting on older Nodes, under Jest or in a bundle.
-import type { ByteWriter } from '../../text/byte-writer.js'
+import type { ByteWriter } from '../cells/byte-writer.js'
 import { Cursor, writeVarint } from './thrift.js'
 
 /** A repeat is looked for within one block, so that its distance fits in two bytes. */

@@ -1,5 +1,5 @@
 // Thrift's compact protocol, in which Parquet stores its page headers and its footer.
-import type { ByteWriter } from '../../text/byte-writer.js'
+import type { ByteWriter } from '../cells/byte-writer.js'
 
 const TRUE = 1
 const FALSE = 2

@@ -2,7 +2,7 @@
 import { PRESENT } from '../../core/batch.js'
 import { quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
-import { type ByteWriter, Phrase } from '../../text/byte-writer.js'
+import { type ByteWriter, Phrase } from '../cells/byte-writer.js'
 import { RowFault } from '../table/connection.js'
 import type { Field } from '../table/dialect.js'
 import { postgresText } from './dialect.js'

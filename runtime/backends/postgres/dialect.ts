@@ -2,7 +2,7 @@ import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { codeOf } from '../../core/error.js'
 import { wait } from '../../system/steps.js'
-import { cellText } from '../../text/cell-text.js'
+import { cellText } from '../cells/cell-text.js'
 import {
   commentedKind,
   type Dialect,

@@ -1,7 +1,7 @@
 // Turns the values that a reader wants columns to equal into SQL. The reader tests each row again,
 // so a condition may let too many rows through, and must never let too few.
 import type { Column, Kind } from '../../core/column.js'
-import type { Selection } from '../../read/source.js'
+import type { Selection } from '../source.js'
 import type { Connection, Parameter } from './connection.js'
 import type { StoredColumn } from './dialect.js'
 

@@ -1,15 +1,9 @@
 import type { Cell } from '../../core/cell.js'
 import { type Column, checkColumnName, type Kind } from '../../core/column.js'
 import { asOutputterError, OutputterError, quoted, shown } from '../../core/error.js'
-import {
-  arrange,
-  type Consumer,
-  type ReadRequest,
-  type Selection,
-  type Source,
-} from '../../read/source.js'
-import { textCell } from '../../read/text-cell.js'
 import { drive } from '../../system/steps.js'
+import { textCell } from '../cells/text-cell.js'
+import { arrange, type Consumer, type ReadRequest, type Selection, type Source } from '../source.js'
 import type { Connection } from './connection.js'
 import { type StoredColumn, sqlNameOf, type TableName, tableSql } from './dialect.js'
 import { type Filter, filterOf } from './filter.js'

@@ -1,7 +1,7 @@
-import { PRESENT } from '../core/batch.js'
-import type { Cell } from '../core/cell.js'
-import type { ColumnSpec } from '../core/column.js'
-import type { PackedBatch } from '../core/packed-batch.js'
+import { PRESENT } from '../../core/batch.js'
+import type { Cell } from '../../core/cell.js'
+import type { ColumnSpec } from '../../core/column.js'
+import type { PackedBatch } from '../../core/packed-batch.js'
 import { type ByteWriter, Phrase } from './byte-writer.js'
 import { NUMBER_BYTES, printNumber } from './print-number.js'
 

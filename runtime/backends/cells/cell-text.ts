@@ -1,5 +1,5 @@
-import type { Cell } from '../core/cell.js'
-import type { ColumnSpec } from '../core/column.js'
+import type { Cell } from '../../core/cell.js'
+import type { ColumnSpec } from '../../core/column.js'
 
 /** A value as text, before any format quotes it. Dates are ISO, and bytes are base64. */
 export function cellText(column: ColumnSpec, cell: NonNullable<Cell>): string {

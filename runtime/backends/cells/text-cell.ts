@@ -1,6 +1,6 @@
-import type { Cell } from '../core/cell.js'
-import { Fault, toCell } from '../core/check.js'
-import type { ColumnSpec } from '../core/column.js'
+import type { Cell } from '../../core/cell.js'
+import { Fault, toCell } from '../../core/check.js'
+import type { ColumnSpec } from '../../core/column.js'
 
 export const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i
 const INTEGER = /^[+-]?\d+$/
