@@ -1,8 +1,8 @@
 import type { Consumer } from '../../runtime/backends/source.js'
+import { isMoment } from '../../runtime/backends/text/read/csv-guess.js'
 import type { Cell } from '../../runtime/core/cell.js'
 import type { Column, Kind } from '../../runtime/core/column.js'
 import { printable } from '../../runtime/core/error.js'
-import { isMoment } from '../../runtime/read/csv-guess.js'
 
 const SCHEMAS: Record<Kind, { type?: string; format?: string; contentEncoding?: string }> = {
   number: { type: 'number' },

@@ -8,6 +8,7 @@ import {
   printParseErrorCode,
 } from 'jsonc-parser'
 import { parseDocument } from 'yaml'
+import { decodeText } from '../../runtime/backends/text/read/encoding.js'
 import {
   asOutputterError,
   codeOf,
@@ -15,7 +16,6 @@ import {
   printable,
   quoted,
 } from '../../runtime/core/error.js'
-import { decodeText } from '../../runtime/read/encoding.js'
 
 const MOST_BYTES = 16 * 2 ** 20
 export const MOST_DEPTH = 256

@@ -1,6 +1,6 @@
 // The log `.NAME.runs` beside a text file. After a header, each line changes what is known of one run.
 import { appendFileSync, statSync } from 'node:fs'
-import { bytesOf, logPathOf, type Write } from '../backends/file/run-log.js'
+import { bytesOf, logPathOf, type Write } from '../backends/text/write/run-log.js'
 import { OutputterError, quoted } from '../core/error.js'
 import { replaceFile } from '../system/beside.js'
 import { uniqueId } from '../system/crypto.js'

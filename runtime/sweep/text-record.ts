@@ -1,8 +1,8 @@
 // The record of runs beside a CSV, TSV or JSONL file. It changes only under the file's lock.
 import { statSync } from 'node:fs'
 import { sourceFor } from '../api/read-output.js'
-import { RunLog } from '../backends/file/run-log.js'
 import { readInto } from '../backends/source.js'
+import { RunLog } from '../backends/text/write/run-log.js'
 import { fromCell } from '../core/cell.js'
 import type { ReadOptions } from '../core/options.js'
 import { cell } from '../core/vector.js'

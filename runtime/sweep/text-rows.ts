@@ -1,7 +1,7 @@
 // Finds and removes a run's rows in a text file. It goes by bytes and lines, and knows no format.
 import { closeSync, fstatSync, openSync } from 'node:fs'
-import { bytesOf, LINE_FEED, lineHash, type Write } from '../backends/file/run-log.js'
-import { chunksOf } from '../read/records.js'
+import { chunksOf } from '../backends/text/read/records.js'
+import { bytesOf, LINE_FEED, lineHash, type Write } from '../backends/text/write/run-log.js'
 import { replaceFile } from '../system/beside.js'
 import type { FileLock } from '../system/file-lock.js'
 import { unless } from '../system/io.js'

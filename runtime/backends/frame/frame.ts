@@ -1,8 +1,8 @@
 import { type Cell, fromCell } from '../../core/cell.js'
 import type { Column } from '../../core/column.js'
 import { unknownName } from '../../core/suggest.js'
-import { csvField, csvHeader, EMPTY_ROW, STANDARD_CSV } from '../../text/csv-field.js'
 import { cellText } from '../cells/cell-text.js'
+import { csvField, csvHeader, EMPTY_ROW, STANDARD_CSV } from '../text/format/csv-field.js'
 import type { ColumnStore } from './column-store.js'
 import { preview } from './preview.js'
 

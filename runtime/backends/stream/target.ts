@@ -1,7 +1,12 @@
 import type { Writable } from 'node:stream'
 import { OutputterError, shown } from '../../core/error.js'
-import { checkSeparator, styleOf, TEXT_FORMATS, type TextFormatName } from '../../text/formats.js'
 import type { TargetKind } from '../target.js'
+import {
+  checkSeparator,
+  styleOf,
+  TEXT_FORMATS,
+  type TextFormatName,
+} from '../text/format/formats.js'
 import { StreamTransport } from './transport.js'
 
 function streamOf(given: unknown): Writable | undefined {

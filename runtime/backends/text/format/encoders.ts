@@ -1,13 +1,13 @@
-import { cellText } from '../backends/cells/cell-text.js'
+import type { Cell } from '../../../core/cell.js'
+import type { ColumnSpec } from '../../../core/column.js'
+import { printable } from '../../../core/error.js'
+import { cellText } from '../../cells/cell-text.js'
 import {
   bytesExcept,
   type Encoder,
   type LineSyntax,
   lineEncoder,
-} from '../backends/cells/line-encoder.js'
-import type { Cell } from '../core/cell.js'
-import type { ColumnSpec } from '../core/column.js'
-import { printable } from '../core/error.js'
+} from '../../cells/line-encoder.js'
 import { type CsvStyle, csvField, EMPTY_ROW } from './csv-field.js'
 
 const byteOf = (character: string): number => character.charCodeAt(0)

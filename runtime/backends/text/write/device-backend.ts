@@ -1,8 +1,8 @@
 import { closeSync, openSync } from 'node:fs'
-import type { Backend } from '../../core/backend.js'
-import { writeAll } from '../../system/io.js'
-import { styleOf, TEXT_FORMATS } from '../../text/formats.js'
-import { StreamBackend } from '../../text/stream-backend.js'
+import type { Backend } from '../../../core/backend.js'
+import { writeAll } from '../../../system/io.js'
+import { styleOf, TEXT_FORMATS } from '../format/formats.js'
+import { StreamBackend } from '../format/stream-backend.js'
 import type { TextFilePlan } from './text-file-backend.js'
 
 /** Writes to a path that is not a regular file, such as a named pipe, which cannot be read back. */

@@ -1,9 +1,9 @@
 // The text formats, which files and streams share.
 
-import type { Encoder } from '../backends/cells/line-encoder.js'
-import type { ColumnSpec, Kind } from '../core/column.js'
-import { OutputterError, quoted } from '../core/error.js'
-import type { Format, OptionName, Options } from '../core/options.js'
+import type { ColumnSpec, Kind } from '../../../core/column.js'
+import { OutputterError, quoted } from '../../../core/error.js'
+import type { Format, OptionName, Options } from '../../../core/options.js'
+import type { Encoder } from '../../cells/line-encoder.js'
 import type { CsvStyle } from './csv-field.js'
 import { csvEncoder, jsonlEncoder, textEncoder } from './encoders.js'
 

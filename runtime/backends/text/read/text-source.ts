@@ -1,12 +1,12 @@
 import { isAscii, isUtf8 } from 'node:buffer'
 import { closeSync, fstatSync, openSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
-import type { Consumer, Source } from '../backends/source.js'
-import type { Cell } from '../core/cell.js'
-import type { Column } from '../core/column.js'
-import { quoted } from '../core/error.js'
-import { isBeingWritten, unfinishedWrite } from '../system/file-lock.js'
-import { warn } from '../system/io.js'
+import type { Cell } from '../../../core/cell.js'
+import type { Column } from '../../../core/column.js'
+import { quoted } from '../../../core/error.js'
+import { isBeingWritten, unfinishedWrite } from '../../../system/file-lock.js'
+import { warn } from '../../../system/io.js'
+import type { Consumer, Source } from '../../source.js'
 import { badFile } from './csv-layout.js'
 import {
   asciiChunks,

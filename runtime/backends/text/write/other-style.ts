@@ -1,14 +1,14 @@
 // Writes rows as the tool that made a file would have, so that it can still read the file.
-import type { Cell } from '../../core/cell.js'
-import type { ColumnSpec } from '../../core/column.js'
-import { OutputterError, quoted, shown } from '../../core/error.js'
-import { contentOf, startsWithHash } from '../../read/csv-body.js'
-import { MISSING } from '../../read/csv-guess.js'
-import type { CsvLayout } from '../../read/csv-layout.js'
-import type { CsvReader } from '../../read/csv-reader.js'
-import { type CsvStyle, csvField, csvHeader, EMPTY_ROW } from '../../text/csv-field.js'
-import { csvEncoder } from '../../text/encoders.js'
-import type { Encoder } from '../cells/line-encoder.js'
+import type { Cell } from '../../../core/cell.js'
+import type { ColumnSpec } from '../../../core/column.js'
+import { OutputterError, quoted, shown } from '../../../core/error.js'
+import type { Encoder } from '../../cells/line-encoder.js'
+import { type CsvStyle, csvField, csvHeader, EMPTY_ROW } from '../format/csv-field.js'
+import { csvEncoder } from '../format/encoders.js'
+import { contentOf, startsWithHash } from '../read/csv-body.js'
+import { MISSING } from '../read/csv-guess.js'
+import type { CsvLayout } from '../read/csv-layout.js'
+import type { CsvReader } from '../read/csv-reader.js'
 
 const inQuotes = (field: string): string => (field.startsWith('"') ? field : `"${field}"`)
 

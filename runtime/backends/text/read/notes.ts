@@ -1,8 +1,8 @@
 import { readFileSync, rmSync } from 'node:fs'
-import type { Kind } from '../core/column.js'
-import { OutputterError, quoted } from '../core/error.js'
-import { beside, replaceFile } from '../system/beside.js'
-import { unless } from '../system/io.js'
+import type { Kind } from '../../../core/column.js'
+import { OutputterError, quoted } from '../../../core/error.js'
+import { beside, replaceFile } from '../../../system/beside.js'
+import { unless } from '../../../system/io.js'
 import type { Dialect } from './csv-rows.js'
 
 /**

@@ -1,5 +1,5 @@
-import { OutputterError } from '../core/error.js'
-import { readAt } from '../system/io.js'
+import { OutputterError } from '../../../core/error.js'
+import { readAt } from '../../../system/io.js'
 import { beyond, MOST_RECORD_BYTES } from './limits.js'
 
 const LF = 10

@@ -1,11 +1,11 @@
 // The rule for adding to a CSV file: its rows must read as before, or the sink is refused.
-import type { ColumnSpec, Kind } from '../../core/column.js'
-import { OutputterError, quoted } from '../../core/error.js'
-import { startsWithHash } from '../../read/csv-body.js'
-import type { CsvLayout } from '../../read/csv-layout.js'
-import type { CsvReader } from '../../read/csv-reader.js'
-import type { HeaderNote } from '../../read/notes.js'
-import { warn } from '../../system/io.js'
+import type { ColumnSpec, Kind } from '../../../core/column.js'
+import { OutputterError, quoted } from '../../../core/error.js'
+import { warn } from '../../../system/io.js'
+import { startsWithHash } from '../read/csv-body.js'
+import type { CsvLayout } from '../read/csv-layout.js'
+import type { CsvReader } from '../read/csv-reader.js'
+import type { HeaderNote } from '../read/notes.js'
 
 /** A CSV file that has a table already. */
 export interface ExistingTable {

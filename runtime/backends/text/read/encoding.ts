@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer'
-import { quoted } from '../core/error.js'
-import { readAt } from '../system/io.js'
+import { quoted } from '../../../core/error.js'
+import { readAt } from '../../../system/io.js'
 import { badFile } from './csv-layout.js'
 import { chunksOf, type Decode } from './records.js'
 

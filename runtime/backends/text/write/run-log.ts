@@ -1,10 +1,10 @@
 // The writer's part in the record of runs, which `runtime/sweep/` keeps in `.NAME.runs` beside a text
 // file. That log has one JSON object a line. The writer adds a line before each write of a run's rows.
 import { appendFileSync, closeSync, existsSync, openSync, statSync, truncateSync } from 'node:fs'
-import { OutputterError } from '../../core/error.js'
-import { beside } from '../../system/beside.js'
-import { readAt } from '../../system/io.js'
-import { attemptParts } from '../attempt.js'
+import { OutputterError } from '../../../core/error.js'
+import { beside } from '../../../system/beside.js'
+import { readAt } from '../../../system/io.js'
+import { attemptParts } from '../../attempt.js'
 
 export const LINE_FEED = 0x0a
 

@@ -1,29 +1,22 @@
 import { isUtf8 } from 'node:buffer'
 import { appendFileSync, truncateSync } from 'node:fs'
-import { OutputterError, quoted } from '../../core/error.js'
+import { OutputterError, quoted } from '../../../core/error.js'
+import { unfinishedWrite } from '../../../system/file-lock.js'
+import { readAt, unless, warn, writeAll } from '../../../system/io.js'
+import { mayHoldGuard } from '../format/csv-field.js'
+import type { TextFormatName } from '../format/formats.js'
 import {
   badFile,
   type CsvHints,
   type CsvLayout,
   csvLayout,
   separatorName,
-} from '../../read/csv-layout.js'
-import { CsvReader } from '../../read/csv-reader.js'
-import { PLAIN_LINES } from '../../read/csv-sample.js'
-import { fileEncoding } from '../../read/encoding.js'
-import { JsonlReader } from '../../read/jsonl-reader.js'
-import {
-  chunksOf,
-  lineBreaksIn,
-  linesOf,
-  type Records,
-  recordsOf,
-  utf8,
-} from '../../read/records.js'
-import { unfinishedWrite } from '../../system/file-lock.js'
-import { readAt, unless, warn, writeAll } from '../../system/io.js'
-import { mayHoldGuard } from '../../text/csv-field.js'
-import type { TextFormatName } from '../../text/formats.js'
+} from '../read/csv-layout.js'
+import { CsvReader } from '../read/csv-reader.js'
+import { PLAIN_LINES } from '../read/csv-sample.js'
+import { fileEncoding } from '../read/encoding.js'
+import { JsonlReader } from '../read/jsonl-reader.js'
+import { chunksOf, lineBreaksIn, linesOf, type Records, recordsOf, utf8 } from '../read/records.js'
 import type { ExistingTable } from './fit.js'
 
 /** A file up to this size is checked to its end. Of a larger one that ends in a line end, the start. */

@@ -1,7 +1,7 @@
 // Works out how a delimited file is laid out. Each separator and width gives one table, and the file
 // is read as the table that explains it best. If no table does, or two do, it is refused.
-import { OutputterError, quoted, shown } from '../core/error.js'
-import { headingNeedsQuotes, unescapeFormula } from '../text/csv-field.js'
+import { OutputterError, quoted, shown } from '../../../core/error.js'
+import { headingNeedsQuotes, unescapeFormula } from '../format/csv-field.js'
 import { compare, startsWithHash } from './csv-body.js'
 import { bestOf } from './csv-choice.js'
 import { type Dialect, parseRow } from './csv-rows.js'

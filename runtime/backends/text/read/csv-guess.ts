@@ -1,6 +1,6 @@
-import { nonFinite, textCell } from '../backends/cells/text-cell.js'
-import type { Cell } from '../core/cell.js'
-import type { ColumnSpec, Kind } from '../core/column.js'
+import type { Cell } from '../../../core/cell.js'
+import type { ColumnSpec, Kind } from '../../../core/column.js'
+import { nonFinite, textCell } from '../../cells/text-cell.js'
 
 const INTEGER = 1
 const BIG = 2

@@ -1,6 +1,6 @@
 // The first lines of a delimited file, from which its layout is judged.
-import { OutputterError, quoted } from '../core/error.js'
-import { EMPTY_ROW, headingNeedsQuotes, textNeedsQuotes } from '../text/csv-field.js'
+import { OutputterError, quoted } from '../../../core/error.js'
+import { EMPTY_ROW, headingNeedsQuotes, textNeedsQuotes } from '../format/csv-field.js'
 import { startsWithHash } from './csv-body.js'
 import { type CsvRow, type Dialect, fits, isBlank, parseRow } from './csv-rows.js'
 import { beyond, MOST_HEAD_LINES } from './limits.js'

@@ -1,6 +1,6 @@
-import { cellText } from '../backends/cells/cell-text.js'
-import type { Cell } from '../core/cell.js'
-import type { ColumnSpec } from '../core/column.js'
+import type { Cell } from '../../../core/cell.js'
+import type { ColumnSpec } from '../../../core/column.js'
+import { cellText } from '../../cells/cell-text.js'
 
 export interface CsvStyle {
   readonly separator: string

@@ -1,10 +1,10 @@
 // What is known of a text file besides its bytes: its name, the options, and the notes beside it.
-import type { ColumnSpec } from '../../core/column.js'
-import type { ReadOptions } from '../../core/options.js'
-import { type CsvHints, SPACED } from '../../read/csv-layout.js'
-import { type HeaderNote, type Notes, readNotes } from '../../read/notes.js'
-import { type CsvStyle, csvHeader } from '../../text/csv-field.js'
-import { TEXT_FORMATS, type TextFormatName } from '../../text/formats.js'
+import type { ColumnSpec } from '../../../core/column.js'
+import type { ReadOptions } from '../../../core/options.js'
+import { type CsvStyle, csvHeader } from '../format/csv-field.js'
+import { TEXT_FORMATS, type TextFormatName } from '../format/formats.js'
+import { type CsvHints, SPACED } from '../read/csv-layout.js'
+import { type HeaderNote, type Notes, readNotes } from '../read/notes.js'
 import type { ExistingTable } from './fit.js'
 import { moreNames } from './other-style.js'
 
