@@ -2,11 +2,11 @@
 
 import { makeOutput as make, type Platform } from './api/make-output.js'
 import type { Output } from './api/types.js'
+import { tableSchemaOf } from './backends/drizzle/schema.js'
 import { frameTarget } from './backends/frame/target.js'
 import { functionTarget } from './backends/function/target.js'
 import { type Definition, type Schema, schemaOf } from './core/definition.js'
 import { OutputterError } from './core/error.js'
-import { tableSchemaOf } from './drizzle/schema.js'
 
 export * from './api/public.js'
 export { nestingOf } from './nesting/flatten.js'

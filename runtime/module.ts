@@ -3,8 +3,8 @@
 import { makeOutput } from './api/make-output.js'
 import { readOutput } from './api/read-output.js'
 import type { MakeOutput, ReadOutput, RowTypes } from './api/types.js'
+import { tableSchemaOf } from './backends/drizzle/schema.js'
 import { type Definition, type Schema, schemaOf } from './core/definition.js'
-import { tableSchemaOf } from './drizzle/schema.js'
 import { NODE } from './targets.js'
 
 export type { NestedInputOf } from './api/nested-types.js'

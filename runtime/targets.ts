@@ -3,6 +3,8 @@
 import { collect } from './api/collect.js'
 import type { Platform } from './api/make-output.js'
 import { findAddress } from './backends/address.js'
+import { schemaFor } from './backends/drizzle/schema.js'
+import { drizzleTarget } from './backends/drizzle/target.js'
 import { frameTarget } from './backends/frame/target.js'
 import { functionTarget } from './backends/function/target.js'
 import { mysqlStorage } from './backends/mysql/storage.js'
@@ -12,13 +14,11 @@ import { callerSqliteTarget } from './backends/sqlite/caller-target.js'
 import { sqliteStorage } from './backends/sqlite/storage.js'
 import { type Address, type Storage, storedTarget } from './backends/storage.js'
 import { streamTarget } from './backends/stream/target.js'
-import { drizzleTarget } from './backends/table/drizzle-target.js'
 import type { TableStorage } from './backends/table/storage.js'
 import type { TargetKind } from './backends/target.js'
 import { csv, jsonl, text, tsv } from './backends/text/storage.js'
 import type { DialectName } from './core/definition.js'
 import { asOutputterError } from './core/error.js'
-import { schemaFor } from './drizzle/schema.js'
 
 export const ENGINES: Record<DialectName, TableStorage> = {
   sqlite: sqliteStorage,

@@ -5,8 +5,8 @@ import type {
   NestedField,
   TableModel,
 } from '../generator/model/table.js'
+import { outline } from '../runtime/backends/drizzle/table.js'
 import type { Migration, Migrations } from '../runtime/core/definition.js'
-import { outline } from '../runtime/drizzle/table.js'
 import { columnsOf } from '../runtime/nesting/field.js'
 import { appendFunctions } from './append.js'
 import { isPlainKey, literal, multilineLiteral } from './code.js'

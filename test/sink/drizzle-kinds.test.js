@@ -5,7 +5,7 @@ import * as postgres from 'drizzle-orm/pg-core'
 import * as sqlite from 'drizzle-orm/sqlite-core'
 import { defineDrizzleOutput } from 'outputter-gen/module'
 import { test } from 'uvu'
-import { drizzleSchema, outline } from '../../dist/runtime/drizzle/table.js'
+import { drizzleSchema, outline } from '../../dist/runtime/backends/drizzle/table.js'
 import { dialectOf, on } from '../support/databases.js'
 import { TARGETS, withSink } from '../support/targets.js'
 

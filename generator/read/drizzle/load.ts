@@ -2,10 +2,14 @@
 import { existsSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { Node, Project, SyntaxKind } from 'ts-morph'
+import { isVersion1 } from '../../../runtime/backends/drizzle/column.js'
+import {
+  drizzleColumns,
+  drizzleDialect,
+  entityKinds,
+} from '../../../runtime/backends/drizzle/table.js'
 import { quoted } from '../../../runtime/core/error.js'
 import { isRecord } from '../../../runtime/core/options.js'
-import { isVersion1 } from '../../../runtime/drizzle/column.js'
-import { drizzleColumns, drizzleDialect, entityKinds } from '../../../runtime/drizzle/table.js'
 import { badSchema, readText } from '../document.js'
 
 const CASINGS = ['snake_case', 'camelCase'] as const

@@ -1,6 +1,6 @@
 import type { Done } from '../../core/backend.js'
-import { drizzleDialect } from '../../drizzle/table.js'
 import { InlineTransport } from '../../transport/inline.js'
+import { drizzleDialect } from '../drizzle/table.js'
 import { Neighbour } from '../table/neighbours.js'
 import { TABLE_OPTIONS, type TablePlan, tablePlan } from '../table/table-plan.js'
 import { TableSource } from '../table/table-source.js'

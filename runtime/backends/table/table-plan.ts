@@ -2,7 +2,7 @@ import type { Resume } from '../../core/backend.js'
 import type { DialectName, Migration, Schema } from '../../core/definition.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import type { OptionName, ReadOptions } from '../../core/options.js'
-import { drizzleName } from '../../drizzle/table.js'
+import { drizzleName } from '../drizzle/table.js'
 import type { SinkSetup } from '../target.js'
 import type { TableName } from './dialect.js'
 

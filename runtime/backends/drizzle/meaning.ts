@@ -1,10 +1,10 @@
 // What a drizzle column holds: its kind, its checks, and how its values enter and leave a batch.
 
-import { cellText } from '../backends/cells/cell-text.js'
-import { checkedCell } from '../core/call.js'
-import type { Column, Kind } from '../core/column.js'
-import { OutputterError, quoted } from '../core/error.js'
-import type { Rule } from '../core/rule.js'
+import { checkedCell } from '../../core/call.js'
+import type { Column, Kind } from '../../core/column.js'
+import { OutputterError, quoted } from '../../core/error.js'
+import type { Rule } from '../../core/rule.js'
+import { cellText } from '../cells/cell-text.js'
 import type { DrizzleColumn } from './column.js'
 import { codecReader, type Reader, SHAPES } from './readers.js'
 

@@ -3,9 +3,9 @@ import type { PackedBatch } from '../../core/packed-batch.js'
 import { driverCalls } from '../../system/driver-calls.js'
 import { load, warn } from '../../system/io.js'
 import { drive, type Steps } from '../../system/steps.js'
-import type { Connection, Insertion, Session, Tally } from './connection.js'
-import type { Dialect } from './dialect.js'
-import { insertSql } from './insert-sql.js'
+import type { Connection, Insertion, Session, Tally } from '../table/connection.js'
+import type { Dialect } from '../table/dialect.js'
+import { insertSql } from '../table/insert-sql.js'
 
 /** Under every server's default packet size. */
 const INSERT_SIZE = 256 * 1024

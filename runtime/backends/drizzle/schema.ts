@@ -1,7 +1,7 @@
 // Takes a sink's schema from a drizzle table. A bundler can leave this out where there is none.
-import { type Definition, type Schema, schemaOf } from '../core/definition.js'
-import { OutputterError, quoted, shown } from '../core/error.js'
-import type { Options } from '../core/options.js'
+import { type Definition, type Schema, schemaOf } from '../../core/definition.js'
+import { OutputterError, quoted, shown } from '../../core/error.js'
+import type { Options } from '../../core/options.js'
 import type { DrizzleColumn } from './column.js'
 import { drizzleDialect, drizzleSchema, outline } from './table.js'
 

@@ -1,13 +1,13 @@
 import type { DialectName } from '../../core/definition.js'
-import { drizzleDialect } from '../../drizzle/table.js'
 import { QueuedTransport } from '../../transport/queued.js'
+import type { Dialect } from '../table/dialect.js'
+import { Neighbour } from '../table/neighbours.js'
+import { TableBackend } from '../table/table-backend.js'
+import { TABLE_OPTIONS, type TablePlan, tablePlan } from '../table/table-plan.js'
+import { TableSource } from '../table/table-source.js'
 import type { TargetKind } from '../target.js'
-import type { Dialect } from './dialect.js'
-import { clientOf, DrizzleConnection, type DrizzleDatabase } from './drizzle-connection.js'
-import { Neighbour } from './neighbours.js'
-import { TableBackend } from './table-backend.js'
-import { TABLE_OPTIONS, type TablePlan, tablePlan } from './table-plan.js'
-import { TableSource } from './table-source.js'
+import { clientOf, DrizzleConnection, type DrizzleDatabase } from './connection.js'
+import { drizzleDialect } from './table.js'
 
 /** The caller's drizzle database, on an asynchronous driver. */
 export function drizzleTarget(dialectNamed: (name: DialectName) => Dialect): TargetKind {

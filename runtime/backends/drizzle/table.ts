@@ -1,9 +1,9 @@
 // Reads a drizzle table through its registered symbols, so that the runtime need not load drizzle.
 
-import type { Column, ColumnSpec } from '../core/column.js'
-import { checkColumnName } from '../core/column.js'
-import type { DialectName, Schema } from '../core/definition.js'
-import { OutputterError, quoted } from '../core/error.js'
+import type { Column, ColumnSpec } from '../../core/column.js'
+import { checkColumnName } from '../../core/column.js'
+import type { DialectName, Schema } from '../../core/definition.js'
+import { OutputterError, quoted } from '../../core/error.js'
 import { type DrizzleColumn, inCommonShape } from './column.js'
 import { meaningOf } from './meaning.js'
 
