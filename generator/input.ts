@@ -2,13 +2,11 @@
 import { existsSync } from 'node:fs'
 import { OutputterError, quoted } from '../runtime/core/error.js'
 import type { TableModel } from './model/table.js'
-import type { GenerateOptions } from './options.js'
+import { type GenerateOptions, isCode } from './options.js'
 import { badSchema } from './read/document.js'
 import type { TableOptions } from './read/json-schema/table.js'
 
 type InputOptions = GenerateOptions & TableOptions
-
-export const isCode = (input: string): boolean => /\.[cm]?[jt]s$/i.test(input)
 
 /** A file that exports a drizzle table is a drizzle file, whatever else it exports. */
 async function readCode(

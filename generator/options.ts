@@ -1,7 +1,6 @@
 import type { DialectName } from '../runtime/core/definition.js'
 import { OutputterError } from '../runtime/core/error.js'
 import { type Check, checkAgainst, isName, isRecord, oneOf } from '../runtime/core/options.js'
-import { isCode } from './input.js'
 import { DIALECT_NAMES } from './model/dialects.js'
 
 /** The command's flags. */
@@ -31,6 +30,9 @@ export interface GenerateOptions {
   /** With true, nothing is written. */
   check?: boolean | undefined
 }
+
+/** Whether an input is a module to run, and not a JSON Schema to parse. */
+export const isCode = (input: string): boolean => /\.[cm]?[jt]s$/i.test(input)
 
 const isText = (value: unknown): boolean => typeof value === 'string'
 const NAME: Check = ['a name', isName]

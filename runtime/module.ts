@@ -5,7 +5,8 @@ import { readOutput } from './api/read-output.js'
 import type { MakeOutput, ReadOutput, RowTypes } from './api/types.js'
 import { tableSchemaOf } from './backends/drizzle/schema.js'
 import { type Definition, type Schema, schemaOf } from './core/definition.js'
-import { NODE } from './targets.js'
+import { forUsers } from './core/trace.js'
+import { addressOf, NODE } from './targets.js'
 
 export type { NestedInputOf } from './api/nested-types.js'
 export type {
@@ -28,9 +29,13 @@ interface Bound<Types extends RowTypes> {
 
 function bind<Types extends RowTypes>(schema: Schema): Bound<Types> {
   return {
-    makeOutput: (target?: unknown, options?: unknown) =>
-      makeOutput(NODE, schema, target, options) as never,
-    readOutput: (source, options) => readOutput(schema, source, options) as never,
+    makeOutput: forUsers(
+      (target?: unknown, options?: unknown) => makeOutput(NODE, schema, target, options) as never,
+    ),
+    readOutput: forUsers(
+      (source: unknown, options?: unknown) =>
+        readOutput(addressOf, schema, source, options) as never,
+    ),
   }
 }
 

@@ -8,6 +8,7 @@ import type { Address } from '../../runtime/backends/storage.js'
 import { printable } from '../../runtime/core/error.js'
 import type { ReadOptions, SelectOptions } from '../../runtime/core/options.js'
 import { unless, warn, writeAll } from '../../runtime/system/io.js'
+import { addressOf } from '../../runtime/targets.js'
 
 const QUIET_MS = 500
 const UPDATE_MS = 100
@@ -26,7 +27,7 @@ export function open(target: string, options: ReadOptions, selection?: SelectOpt
     !target.includes('://') && unless(['ENOENT', 'ENOTDIR'], () => statSync(target))?.isDirectory()
   const hasSlash = target.endsWith('/') || target.endsWith(sep)
   // A shell makes a tab hard to type.
-  const opened = sourceFor(undefined, isFolder && !hasSlash ? `${target}/` : target, {
+  const opened = sourceFor(addressOf, undefined, isFolder && !hasSlash ? `${target}/` : target, {
     table,
     format,
     separator: separator === '\\t' ? '\t' : separator,

@@ -1,5 +1,5 @@
+import { isMoment } from '../../runtime/backends/cells/text-cell.js'
 import type { Consumer } from '../../runtime/backends/source.js'
-import { isMoment } from '../../runtime/backends/text/read/csv-guess.js'
 import type { Cell } from '../../runtime/core/cell.js'
 import type { Column, Kind } from '../../runtime/core/column.js'
 import { printable } from '../../runtime/core/error.js'

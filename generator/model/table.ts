@@ -2,7 +2,7 @@
 
 import type { TableName } from '../../runtime/backends/table/dialect.js'
 import type { Column, ColumnSpec, Kind } from '../../runtime/core/column.js'
-import type { DialectName } from '../../runtime/core/definition.js'
+import type { DialectName, Migration } from '../../runtime/core/definition.js'
 import type { Field } from '../../runtime/nesting/field.js'
 
 export interface ModelColumn extends Column {
@@ -99,4 +99,11 @@ export interface SqlIndex {
   readonly columns: readonly string[]
   /** What follows the table's name in `CREATE INDEX`. */
   readonly definition: string
+}
+
+/** A migration, with the table as it leaves it. */
+export interface Snapshot extends Migration {
+  readonly table: SqlTable
+  /** The renames that it was given, by old name. */
+  readonly renames?: readonly (readonly [string, string])[] | undefined
 }

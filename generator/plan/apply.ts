@@ -1,6 +1,7 @@
 // What the migrate command does: applies a folder's pending migrations, one transaction each.
 import { existsSync } from 'node:fs'
-import type { Connection, Session } from '../../runtime/backends/table/connection.js'
+import type { Connection } from '../../runtime/backends/table/connection.js'
+import type { Session } from '../../runtime/backends/table/dialect.js'
 import { matchColumn } from '../../runtime/backends/table/fit.js'
 import { createLedger, ledgerKey } from '../../runtime/backends/table/ledger.js'
 import { applyMigrations, migrationState } from '../../runtime/backends/table/migrate.js'
@@ -9,8 +10,8 @@ import { asOutputterError, OutputterError, quoted } from '../../runtime/core/err
 import { drive, type Steps, wait } from '../../runtime/system/steps.js'
 import { addressOf, ENGINES } from '../../runtime/targets.js'
 import { ledgerRow } from '../../templates/sql/clauses.js'
-import type { SqlTable } from '../model/table.js'
-import { type Chain, historyOf, readChain, type Snapshot } from './folder.js'
+import type { Snapshot, SqlTable } from '../model/table.js'
+import { type Chain, historyOf, readChain } from './folder.js'
 
 /** `adopted` is a migration whose work a table that someone else made has already. */
 export type Report = (snapshot: Snapshot, how: 'applied' | 'adopted') => void

@@ -5,24 +5,17 @@ import { join } from 'node:path'
 import type { TableName } from '../../runtime/backends/table/dialect.js'
 import { ledgerKey } from '../../runtime/backends/table/ledger.js'
 import { decodeText } from '../../runtime/backends/text/read/encoding.js'
-import type { DialectName, Migration } from '../../runtime/core/definition.js'
+import type { DialectName } from '../../runtime/core/definition.js'
 import { OutputterError, quoted } from '../../runtime/core/error.js'
 import { unless } from '../../runtime/system/io.js'
 import { isGenerated } from '../../templates/code.js'
 import { migrationFile } from '../../templates/sql/migration.js'
 import { CAPABILITIES } from '../model/dialects.js'
-import type { SqlTable } from '../model/table.js'
+import type { Snapshot } from '../model/table.js'
 import { inApplyingOrder, numberOf } from './order.js'
 
 const SNAPSHOT_VERSION = 1
 const JOURNAL = '_journal.json'
-
-/** A migration, with the table as it leaves it. */
-export interface Snapshot extends Migration {
-  readonly table: SqlTable
-  /** The renames that it was given, by old name. */
-  readonly renames?: readonly (readonly [string, string])[] | undefined
-}
 
 export interface Chain {
   readonly dialect: DialectName

@@ -1,6 +1,5 @@
 import { OutputterError, quoted } from '../../runtime/core/error.js'
-import type { SqlTable } from '../model/table.js'
-import type { Snapshot } from './folder.js'
+import type { Snapshot, SqlTable } from '../model/table.js'
 
 /** What the user says that a change means. A column is `name`, or `table.name`. */
 export interface HintOptions {

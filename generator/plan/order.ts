@@ -4,8 +4,7 @@ import { ledgerKey } from '../../runtime/backends/table/ledger.js'
 import type { DialectName } from '../../runtime/core/definition.js'
 import { same } from '../model/change.js'
 import { CAPABILITIES } from '../model/dialects.js'
-import { type ForeignKey, foreignKeys, type SqlTable } from '../model/table.js'
-import type { Snapshot } from './folder.js'
+import { type ForeignKey, foreignKeys, type Snapshot, type SqlTable } from '../model/table.js'
 
 export const numberOf = (name: string): number => Number.parseInt(name, 10)
 

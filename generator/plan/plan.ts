@@ -11,6 +11,7 @@ import { CAPABILITIES, dialectNamed } from '../model/dialects.js'
 import { fileStem } from '../model/names.js'
 import {
   foreignKeys,
+  type Snapshot,
   type SqlColumn,
   type SqlConstraint,
   type SqlTable,
@@ -19,7 +20,7 @@ import {
 import { badSchema } from '../read/document.js'
 import { diffTable, isEmpty } from './diff.js'
 import { checkFlattening } from './flattening.js'
-import { type Chain, historyOf, type Snapshot } from './folder.js'
+import { type Chain, historyOf } from './folder.js'
 import { type Hints, NO_HINTS, type TableHints, unspent } from './hints.js'
 import { cleared, namesIn } from './obstacles.js'
 import { inApplyingOrder, numberOf, waitingFor } from './order.js'

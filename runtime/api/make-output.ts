@@ -9,6 +9,7 @@ import { callable, SinkState, stateOf } from '../core/sink.js'
 import { addStatics, checkResume } from '../core/statics.js'
 import { Tee } from '../core/tee.js'
 import { checkWhere } from '../core/thin.js'
+import { forUsers } from '../core/trace.js'
 import type { Transport } from '../core/transport.js'
 import type { Handle, Output } from './types.js'
 
@@ -128,5 +129,5 @@ function resultOf({ collect }: Platform, { result, read }: Target, sink: SinkSta
   const { rowCount } = sink
   if (result) return result(rowCount)
   if (!read || !collect) return { rowCount } satisfies Handle
-  return { rowCount, collect: (options?: unknown) => collect(sink, read, options) }
+  return { rowCount, collect: forUsers((options?: unknown) => collect(sink, read, options)) }
 }

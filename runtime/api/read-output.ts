@@ -6,7 +6,6 @@ import type { Address } from '../backends/storage.js'
 import type { Schema } from '../core/definition.js'
 import { OutputterError, shown } from '../core/error.js'
 import { checkHonoured, checkOptions } from '../core/options.js'
-import { addressOf } from '../targets.js'
 import { flushAt } from '../transport/open-transports.js'
 import { selected } from './select.js'
 
@@ -20,8 +19,12 @@ const READ_OPTIONS = [
   'where',
 ]
 
+/** Works out which storage a path or URL names. */
+type FindAddress = (pathOrUrl: string | URL, format?: string) => Address
+
 /** Checks a reader's arguments, and opens what they name. `infer` and `show` read this way too. */
 export function sourceFor(
+  addressOf: FindAddress,
   ownSchema: Schema | undefined,
   pathOrUrl: unknown,
   givenOptions: unknown,
@@ -43,11 +46,12 @@ export function sourceFor(
 }
 
 export async function readOutput(
+  addressOf: FindAddress,
   schema: Schema | undefined,
   pathOrUrl: unknown,
   options: unknown,
 ): Promise<Frame> {
-  const { source, address } = sourceFor(schema, pathOrUrl, options)
+  const { source, address } = sourceFor(addressOf, schema, pathOrUrl, options)
   await Promise.all(flushAt(address.location))
   return frameOf(source)
 }

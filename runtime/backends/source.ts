@@ -2,7 +2,7 @@ import type { Batch } from '../core/batch.js'
 import type { Cell } from '../core/cell.js'
 import type { Column } from '../core/column.js'
 import type { Schema } from '../core/definition.js'
-import { asOutputterError, codeOf, OutputterError } from '../core/error.js'
+import { asOutputterError, codeOf, OutputterError, quoted, shown } from '../core/error.js'
 import type { ReadOptions } from '../core/options.js'
 
 /**
@@ -75,6 +75,14 @@ export async function readInto(source: Source, consumer: Consumer): Promise<void
       throw new OutputterError('READ_FAILED', `There is no ${source.label}.`, { cause })
     throw asOutputterError(cause, 'READ_FAILED', `Cannot read ${source.label}`)
   }
+}
+
+/** The error for a stored value that a schema's column cannot take. */
+export function wrongKind(where: string, column: Column, value: unknown): OutputterError {
+  return new OutputterError(
+    'BAD_FILE',
+    `${where} has ${shown(value)} in column ${quoted(column.name)}, whose type is ${column.kind}.`,
+  )
 }
 
 /** Gives a consumer whole columns or, if it does not take those, their rows one by one. */

@@ -62,6 +62,8 @@ export interface Schema {
   readonly name: string
   /** The PostgreSQL schema or MySQL database that holds the table, if not the connection's own. */
   readonly namespace?: string
+  /** The name of the drizzle table in `options.table`, if there is one. Rows go to that table. */
+  readonly storedIn?: Pick<Schema, 'name' | 'namespace'>
   readonly columns: readonly Column[]
   readonly append?: Append
   readonly nesting?: Nesting | undefined

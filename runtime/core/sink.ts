@@ -8,6 +8,7 @@ import { isRecord } from './options.js'
 import { generatedRow, type SingleRow, schemalessRow } from './single-row.js'
 import { addStatics, type Statics, staticRepeated } from './statics.js'
 import { keptRows, SingleValueTest } from './thin.js'
+import { forUsers, tracedFromCaller } from './trace.js'
 import type { Attempt, Transport } from './transport.js'
 import { cell } from './vector.js'
 
@@ -219,19 +220,24 @@ export class SinkState {
 export function callable(state: SinkState): unknown {
   const isThinned = state.settings.conditions.length > 0
   function out(row?: unknown): unknown {
-    // biome-ignore lint/complexity/noArguments: out(undefined) is a wrong row, not a flush
-    if (arguments.length === 0) return state.result()
-    const kept = isThinned ? state.thin(row) : row
-    return kept === DROPPED ? undefined : state.write(kept)
+    // This is `forUsers` written out, since every row comes through here.
+    try {
+      // biome-ignore lint/complexity/noArguments: out(undefined) is a wrong row, not a flush
+      if (arguments.length === 0) return state.result()
+      const kept = isThinned ? state.thin(row) : row
+      return kept === DROPPED ? undefined : state.write(kept)
+    } catch (error) {
+      throw tracedFromCaller(error, out)
+    }
   }
   // Not enumerable, so that printing a sink does not print its buffers.
   Object.defineProperty(out, STATE, { value: state })
   return Object.assign(out, {
-    with: (statics: unknown) => callable(state.with(statics)),
-    flush: () => state.flush(),
-    close: () => state.close(),
+    with: forUsers((statics: unknown) => callable(state.with(statics))),
+    flush: forUsers(() => state.flush()),
+    close: forUsers(() => state.close()),
     // Compilers fall back on these registered symbols where the engine has no `using`.
-    [Symbol.dispose ?? Symbol.for('Symbol.dispose')]: () => void state.close(),
-    [Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose')]: async () => state.close(),
+    [Symbol.dispose ?? Symbol.for('Symbol.dispose')]: forUsers(() => void state.close()),
+    [Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose')]: forUsers(async () => state.close()),
   })
 }

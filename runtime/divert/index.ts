@@ -12,12 +12,11 @@ import {
   lineDestination,
   streamDestination,
 } from './destinations.js'
-import { Route, TAPS } from './router.js'
+import { type OutputType, Route, TAPS } from './router.js'
 
 const MOST_DIVERSIONS = 20
 
-/** `output` is stdout, and `message` is stderr. */
-export type OutputType = 'output' | 'message'
+export type { OutputType }
 
 /** The row that a sink gets for each line. */
 export interface LogRow {

@@ -4,7 +4,9 @@ import { asOutputterError, type OutputterError } from '../core/error.js'
 import { driverCalls } from '../system/driver-calls.js'
 import { ColourFilter } from './colours.js'
 import type { Destination } from './destinations.js'
-import type { OutputType } from './index.js'
+
+/** `output` is stdout, and `message` is stderr. */
+export type OutputType = 'output' | 'message'
 
 /** What the running code is inside of. It follows that code through promises and timers. */
 interface Scope {

@@ -1,10 +1,11 @@
 import type { Connection } from '../backends/table/connection.js'
 import { drive, type Steps } from '../system/steps.js'
+import { Turns } from '../system/turns.js'
 
 /** The connection for a table's record of runs. Runs that are at work together take turns on it. */
 export class SharedConnection {
   private connection: Connection | undefined
-  private lastWork: Promise<unknown> = Promise.resolve()
+  private readonly turns = new Turns()
   private closing: NodeJS.Timeout | undefined
 
   /** With `lingers`, connecting is slow, so the connection waits a moment for the sweep's next run. */
@@ -15,7 +16,7 @@ export class SharedConnection {
 
   use<T>(work: (connection: Connection) => Steps<T>): Promise<T> {
     clearTimeout(this.closing)
-    return this.afterOtherWork(() => {
+    return this.turns.take(() => {
       this.connection ??= this.connect()
       return drive(work(this.connection))
     })
@@ -29,16 +30,10 @@ export class SharedConnection {
   }
 
   private close(): Promise<void> {
-    return this.afterOtherWork(() => {
+    return this.turns.take(() => {
       const { connection } = this
       this.connection = undefined
       return connection?.close()
     })
-  }
-
-  private afterOtherWork<T>(work: () => T | Promise<T>): Promise<T> {
-    const result = this.lastWork.then(work)
-    this.lastWork = result.catch(() => {})
-    return result
   }
 }

@@ -1,6 +1,6 @@
 // The record of runs in a database: one line a run, in the table `__outputter_runs`.
-import type { Connection, Session } from '../backends/table/connection.js'
-import { type TableName, tableSql } from '../backends/table/dialect.js'
+import type { Connection } from '../backends/table/connection.js'
+import { type Session, type TableName, tableSql } from '../backends/table/dialect.js'
 import { runsTableOf } from '../backends/table/run-table.js'
 import type { DialectName } from '../core/definition.js'
 import { type Steps, wait } from '../system/steps.js'

@@ -1,6 +1,5 @@
 // Finds a run's rows in a table: by its statics, and by the count and positions that the writer recorded.
-import type { Session } from '../backends/table/connection.js'
-import { type TableName, tableSql } from '../backends/table/dialect.js'
+import { type Session, type TableName, tableSql } from '../backends/table/dialect.js'
 import { matchColumn } from '../backends/table/fit.js'
 import { positionsOf } from '../backends/table/run-table.js'
 import type { Limits } from '../core/backend.js'

@@ -8,6 +8,7 @@ import type { ReadOptions } from '../core/options.js'
 import { cell } from '../core/vector.js'
 import { FileLock } from '../system/file-lock.js'
 import { isOwnId, parseId } from '../system/process-id.js'
+import { addressOf } from '../targets.js'
 import { isAlive } from './holder.js'
 import {
   type Claim,
@@ -169,7 +170,7 @@ export class TextRecord implements RunRecord {
       ]),
     )
     const { format, separator, escapeFormulas } = this.style
-    const { source } = sourceFor({ name: '', columns }, this.file, {
+    const { source } = sourceFor(addressOf, { name: '', columns }, this.file, {
       format,
       separator,
       escapeFormulas,

@@ -4,6 +4,7 @@ import type { Backend, Done } from '../core/backend.js'
 import { asOutputterError } from '../core/error.js'
 import { PackedBatch } from '../core/packed-batch.js'
 import { now } from '../system/io.js'
+import { Turns } from '../system/turns.js'
 import { Delivery, type MakeBackend, TICK_MS } from './delivery.js'
 import type { Failure } from './failures.js'
 import {
@@ -32,25 +33,19 @@ class RingReader {
   private ring: Ring | undefined
   private failures: Failure[] = []
   private readonly delivery: Delivery
-  private lastWork: Promise<unknown> = Promise.resolve()
+  /** All of this sink's work takes turns. Other sinks' work goes on while it waits. */
+  readonly turns = new Turns()
   private isTicking = false
   /** When the backend began to hold rows, if it holds any. */
   private heldSince: number | undefined
   private hasHeldSinceTick = false
 
   constructor(makeBackend: MakeBackend, label: string) {
-    const backend = makeBackend(() => this.schedule(() => this.serve(FLUSH)))
+    const backend = makeBackend(() => this.turns.take(() => this.serve(FLUSH)))
     this.delivery = new Delivery(backend, label, (failure) => {
       this.failures.push(failure)
       this.ring?.set(HAS_FAILURE, 1)
     })
-  }
-
-  /** Runs work after this sink's earlier work. Other sinks' work goes on while it waits. */
-  schedule<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.lastWork.then(work)
-    this.lastWork = result.catch(() => {})
-    return result
   }
 
   /** Writes the sealed batches and, with `all`, the accepted rows of the one being filled. */
@@ -93,7 +88,7 @@ class RingReader {
   async tick(): Promise<void> {
     if (this.isTicking) return
     this.isTicking = true
-    await this.schedule(async () => {
+    await this.turns.take(async () => {
       await this.writeRing(true)
       if (!this.hasHeldSinceTick) await this.commitHeld()
       this.hasHeldSinceTick = false
@@ -170,7 +165,7 @@ export function serveSinks(
     let outcome: Pick<Reply, 'error'> = {}
     try {
       const reader = readerFor(sink, request)
-      await reader?.schedule(() => reader.serve(request))
+      await reader?.turns.take(() => reader.serve(request))
     } catch (error) {
       outcome = { error: postable(asOutputterError(error, 'WRITE_FAILED', 'The writer failed')) }
     }
@@ -188,7 +183,7 @@ export function serveSinks(
     if (request && !isUnattended) void answer(sink, request)
     else {
       const reader = request ? readerFor(sink, request) : readers.get(sink)
-      void reader?.schedule(() =>
+      void reader?.turns.take(() =>
         request ? reader.serveUnattended(request) : reader.writeRing(false),
       )
     }

@@ -1,26 +1,64 @@
 import assert from 'node:assert/strict'
-import { readFileSync } from 'node:fs'
+import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
 import { join, posix, sep } from 'node:path'
 import { test } from 'uvu'
 import { contentsOf } from '../support/modules.js'
-import { code, runScript } from '../support/processes.js'
-import { ROOT, scratch } from '../support/scratch.js'
+import { code, runScript, start } from '../support/processes.js'
+import { put, ROOT, scratch } from '../support/scratch.js'
 
-/** What each source file imports, types included: a path from the root, or a package's name. */
+/** What a source text imports, types included. `how` is `type`, `static` or `dynamic`. */
+function importsIn(text) {
+  const found = (pattern, how) =>
+    [...text.matchAll(pattern)].map(({ 0: whole, 1: to }) => ({
+      to,
+      how: /^(?:import type|export type|typeof) /.test(whole) ? 'type' : how,
+    }))
+  return [
+    ...found(/^(?:import|export) (?:[\w\s{},*$]+ from )?'([^']+)'/gm, 'static'),
+    ...found(/(?:typeof )?\b(?:import|require)\(\s*['"`]?([^'"`)]+)/g, 'dynamic'),
+  ]
+}
+
+/** Every import of every source file. `to` is a path from the root, or a package's name. */
 const IMPORTS = ['runtime', 'generator', 'templates'].flatMap((top) =>
   Object.entries(contentsOf(join(ROOT, top))).flatMap(([name, text]) => {
     const from = posix.join(top, name.replaceAll(sep, '/'))
-    const statement = /^(?:import|export|\})[^'\n]*\bfrom '([^']+)'$|\bimport\('(\.[^']+)'\)/gm
-    return [...text.matchAll(statement)].map(([, named, dynamic]) => {
-      const to = named ?? dynamic
+    return importsIn(text).map(({ to, how }) => {
       const isOwn = to.startsWith('.')
-      const isTypeOnly = new RegExp(`^import type [^']*'${to}'`, 'm').test(text)
-      return { from, to: isOwn ? posix.join(posix.dirname(from), to) : to, isOwn, isTypeOnly }
+      const path = posix.join(posix.dirname(from), to).replace(/\.js$/, '.ts')
+      return { from, to: isOwn ? path : to, isOwn, how }
     })
   }),
 )
 
 const importsOf = (folder) => IMPORTS.filter(({ from }) => from.startsWith(folder))
+
+test('the scan of imports sees each way to write one', () => {
+  const text = `import a, { b } from 'a'
+import type {
+  C,
+} from 'c'
+import 'd'
+export * from 'e'
+const f = await import(
+  'f'
+), g = require("g"), h = import(name)
+let i: typeof import('i')`
+  assert.deepEqual(
+    importsIn(text).map(({ to, how }) => `${how} ${to}`),
+    [
+      'static a',
+      'type c',
+      'static d',
+      'static e',
+      'dynamic f',
+      'dynamic g',
+      'dynamic name',
+      'type i',
+    ],
+  )
+})
 
 test('the core imports nothing outside itself', () => {
   assert.ok(importsOf('runtime/core/').length > 20)
@@ -30,50 +68,58 @@ test('the core imports nothing outside itself', () => {
   )
 })
 
-test('the runtime imports no generator code, and no library but for its types', () => {
+test("the runtime imports no generator code, and no library but Parquet's readers, on first use", () => {
+  const outward = importsOf('runtime/').filter(({ to, how, isOwn }) =>
+    isOwn ? !to.startsWith('runtime/') : !to.startsWith('node:') && how !== 'type',
+  )
   assert.deepEqual(
-    importsOf('runtime/').filter(({ to, isTypeOnly, isOwn }) =>
-      isOwn ? !to.startsWith('runtime/') : !to.startsWith('node:') && !isTypeOnly,
-    ),
-    [],
+    outward.map(({ from, to, how }) => `${posix.dirname(from)} ${how} ${to}`).sort(),
+    [
+      'runtime/backends/parquet dynamic hyparquet',
+      'runtime/backends/parquet dynamic hyparquet-compressors',
+    ],
   )
 })
 
-test('no circle of imports runs through two folders', () => {
-  const edges = new Map()
-  for (const { from, to } of IMPORTS.filter(({ isOwn }) => isOwn)) {
-    const [here, there] = [posix.dirname(from), posix.dirname(to)]
-    if (here !== there) edges.set(here, (edges.get(here) ?? new Set()).add(there))
-  }
-  const clear = new Set()
-  const visit = (folder, path) => {
-    assert.ok(!path.includes(folder), [...path, folder].join(' imports '))
-    if (clear.has(folder)) return
-    for (const next of edges.get(folder) ?? []) visit(next, [...path, folder])
-    clear.add(folder)
-  }
-  for (const folder of edges.keys()) visit(folder, [])
-  assert.ok(clear.has('runtime/core') && clear.has('templates/sql'))
-})
+for (const [unit, unitOf] of Object.entries({ folders: posix.dirname, files: (path) => path })) {
+  test(`no circle of imports runs through two ${unit}`, () => {
+    const edges = new Map()
+    for (const { from, to } of IMPORTS.filter(({ isOwn }) => isOwn)) {
+      const [here, there] = [unitOf(from), unitOf(to)]
+      if (here !== there) edges.set(here, (edges.get(here) ?? new Set()).add(there))
+    }
+    const clear = new Set()
+    const visit = (name, path) => {
+      assert.ok(!path.includes(name), [...path, name].join(' imports '))
+      if (clear.has(name)) return
+      for (const next of edges.get(name) ?? []) visit(next, [...path, name])
+      clear.add(name)
+    }
+    for (const name of edges.keys()) visit(name, [])
+    assert.ok(
+      clear.has(unitOf('runtime/core/sink.ts')) && clear.has(unitOf('templates/sql/mysql.ts')),
+    )
+  })
+}
 
 test('a program that fills a frame loads no library, and starts no thread', async () => {
-  const { stdout } = await runScript(`import { createRequire } from 'node:module'
-    process.on('worker', () => console.log('a thread'))
-    makeOutput()({ a: 1 })
-    const hasCrypto = process.moduleLoadList.includes('NativeModule crypto')
-    console.log(...Object.keys(createRequire(import.meta.url).cache).map((path) => path.replace(/.*[/]/, '')), hasCrypto)`)
-  assert.equal(stdout, 'outputter-parts.cjs false\n')
-})
-
-test("a target loads its own code, and no other target's", async () => {
-  const loadedFor = async (name) => {
-    const { stdout } = await runScript(`import { createRequire } from 'node:module'
-      makeOutput(${code(join(scratch(), name))}, { thread: false })({ a: 1 })
-      console.log(Object.keys(createRequire(import.meta.url).cache).join())`)
-    return stdout.match(/(?<=outputter-)(?:file|parquet|stream|sqlite|postgres|mysql)(?=\.cjs)/g)
+  // With no package beside it, loading one in any way would fail.
+  const cwd = mkdtempSync(join(tmpdir(), 'outputter-'))
+  try {
+    cpSync(join(ROOT, 'dist/runtime'), join(cwd, 'runtime'), { recursive: true })
+    put(cwd, {
+      'package.json': { type: 'module' },
+      'main.js': `import { makeOutput } from './runtime/index.js'
+        process.on('worker', () => console.log('a thread'))
+        const out = makeOutput()
+        out({ a: 1 })
+        console.log(out().rowCount, process.moduleLoadList.includes('NativeModule crypto'))`,
+    })
+    const { stdout, stderr } = await start(process.execPath, ['main.js'], { cwd }).ended
+    assert.equal(stdout + stderr, '1 false\n')
+  } finally {
+    rmSync(cwd, { recursive: true })
   }
-  const loaded = await Promise.all(['a.csv', 'a.parquet', 'a.db'].map(loadedFor))
-  assert.deepEqual(loaded, [['file'], ['parquet'], ['sqlite']])
 })
 
 test('a driver is loaded only when a target needs it', async () => {

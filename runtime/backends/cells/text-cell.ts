@@ -6,6 +6,9 @@ export const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i
 const INTEGER = /^[+-]?\d+$/
 /** An offset as strftime prints it, `+0100`, or as PostgreSQL does, `+01`. */
 const SHORT_OFFSET = /(?<=:\d\d(?:\.\d+)?)([+-]\d\d)(\d\d)?$/
+/** Only a moment with an offset is certain, and a Date holds no more than milliseconds. */
+const MOMENT =
+  /^(?:\d{4}|[+-]\d{6})-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3}0*)?)?(?:Z|[+-]\d\d(?::?\d\d)?)$/
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/
 
 export function nonFinite(text: string): number | undefined {
@@ -39,6 +42,10 @@ export function textCell({ name, kind }: ColumnSpec, text: string): Cell {
     default:
       return text
   }
+}
+
+export function isMoment(text: string): boolean {
+  return MOMENT.test(text) && textCell({ name: '', kind: 'date' }, text) !== undefined
 }
 
 export function isJson(text: string): boolean {

@@ -3,8 +3,9 @@ import type { PackedBatch } from '../../core/packed-batch.js'
 import { driverCalls } from '../../system/driver-calls.js'
 import { load, warn } from '../../system/io.js'
 import { drive, type Steps } from '../../system/steps.js'
-import type { Connection, Insertion, Session, Tally } from '../table/connection.js'
-import type { Dialect } from '../table/dialect.js'
+import { Turns } from '../../system/turns.js'
+import type { Connection, Insertion, Tally } from '../table/connection.js'
+import type { Dialect, Session } from '../table/dialect.js'
 import { insertSql } from '../table/insert-sql.js'
 
 /** Under every server's default packet size. */
@@ -29,7 +30,7 @@ function isOneConnection({ $client = {} }: DrizzleDatabase): boolean {
   return 'connect' in $client && !('totalCount' in $client || 'getConnection' in $client)
 }
 
-const lastWork = new WeakMap<object, Promise<unknown>>()
+const turnsByClient = new WeakMap<object, Turns>()
 
 /**
  * A caller's drizzle database on an asynchronous driver. Rows go in single statements, which need no
@@ -102,15 +103,9 @@ export class DrizzleConnection implements Connection {
   /** Sinks take turns, or one's statement would fall into another's transaction, or find it locked. */
   private afterOtherSinks<T>(work: () => Promise<T>): Promise<T> {
     const client = clientOf(this.database)
-    const result = Promise.resolve(lastWork.get(client)).then(() => driverCalls.run(work))
-    lastWork.set(
-      client,
-      result.then(
-        () => {},
-        () => {},
-      ),
-    )
-    return result
+    const turns = turnsByClient.get(client) ?? new Turns()
+    turnsByClient.set(client, turns)
+    return turns.take(() => driverCalls.run(work))
   }
 
   private async run(

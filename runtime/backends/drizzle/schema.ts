@@ -3,7 +3,7 @@ import { type Definition, type Schema, schemaOf } from '../../core/definition.js
 import { OutputterError, quoted, shown } from '../../core/error.js'
 import type { Options } from '../../core/options.js'
 import type { DrizzleColumn } from './column.js'
-import { drizzleDialect, drizzleSchema, outline } from './table.js'
+import { drizzleDialect, drizzleName, drizzleSchema, outline } from './table.js'
 
 /** The schema of a module that was generated from a drizzle table. It throws if the table has changed since. */
 export function tableSchemaOf(definition: Definition, table: object): Schema {
@@ -42,5 +42,7 @@ export function schemaFor(
   type Cased =
     { dialect?: { casing?: { getColumnCasing(column: DrizzleColumn): string } } } | undefined
   const casing = targets.map((target) => (target as Cased)?.dialect?.casing).find(Boolean)
-  return own ?? drizzleSchema(table, (_, column) => casing?.getColumnCasing(column) ?? column.name)
+  const schema =
+    own ?? drizzleSchema(table, (_, column) => casing?.getColumnCasing(column) ?? column.name)
+  return { ...schema, storedIn: drizzleName(table) }
 }

@@ -1,7 +1,7 @@
 import { OutputterError } from '../../core/error.js'
 import { md5 } from '../../system/crypto.js'
 import { type Steps, wait } from '../../system/steps.js'
-import type { Session } from '../table/connection.js'
+import type { Session } from '../table/dialect.js'
 import { withOwnKeys } from './primary-key.js'
 
 const WAIT_SECONDS = 3600

@@ -3,7 +3,7 @@
 // statement is sent again with a key of our own. That column is invisible, so `SELECT *` and an INSERT
 // without a column list pass it by, and migration files stay the same for every server.
 import { OutputterError, printable } from '../../core/error.js'
-import type { Session } from '../table/connection.js'
+import type { Session } from '../table/dialect.js'
 import { errnoOf } from './errors.js'
 
 export const OWN_KEY = '__outputter_key'

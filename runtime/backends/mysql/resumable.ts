@@ -5,8 +5,7 @@
 import type { Migration } from '../../core/definition.js'
 import { sha256 } from '../../system/crypto.js'
 import { type Steps, wait } from '../../system/steps.js'
-import type { Session } from '../table/connection.js'
-import { type TableName, tableSql } from '../table/dialect.js'
+import { type Session, type TableName, tableSql } from '../table/dialect.js'
 import { ledgerKey, ofTable } from '../table/ledger.js'
 
 const PROGRESS = '__outputter_progress'

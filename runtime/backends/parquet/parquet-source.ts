@@ -5,8 +5,14 @@ import { type Cell, fromCell } from '../../core/cell.js'
 import { type Column, checkColumnName, type Kind } from '../../core/column.js'
 import { asOutputterError, OutputterError, quoted } from '../../core/error.js'
 import { textCell } from '../cells/text-cell.js'
-import { arrange, type Consumer, giveColumns, type ReadRequest, type Source } from '../source.js'
-import { wrongKind } from '../text/read/csv-reader.js'
+import {
+  arrange,
+  type Consumer,
+  giveColumns,
+  type ReadRequest,
+  type Source,
+  wrongKind,
+} from '../source.js'
 import { ChunkDecoder } from './chunk-decoder.js'
 import { Decimal, exactCell } from './exact-values.js'
 import { areEqual, guessKind, type PartPath, partsOf, ruledOutByPath } from './partitions.js'

@@ -2,7 +2,7 @@
 // to a session, since a pooler such as PgBouncer hands the session on to other clients.
 import { codeOf, OutputterError } from '../../core/error.js'
 import { type Steps, wait } from '../../system/steps.js'
-import type { Session } from '../table/connection.js'
+import type { Session } from '../table/dialect.js'
 
 const KEY = "hashtext('outputter-gen')"
 const SERIALIZATION_FAILURE = '40001'

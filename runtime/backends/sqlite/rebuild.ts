@@ -3,8 +3,7 @@
 // comments in it mark where we take them off and put them back.
 import type { Migration } from '../../core/definition.js'
 import { type Steps, wait } from '../../system/steps.js'
-import type { Session } from '../table/connection.js'
-import type { Dialect, TableName } from '../table/dialect.js'
+import type { Dialect, Session, TableName } from '../table/dialect.js'
 
 export const SET_ASIDE = '-- outputter-gen sets other indexes and triggers aside here.'
 export const PUT_BACK = '-- outputter-gen puts them back after this.'

@@ -2,22 +2,7 @@ import type { Done } from '../../core/backend.js'
 import type { Migration } from '../../core/definition.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import type { Maybe, Steps } from '../../system/steps.js'
-import type { Dialect, Field } from './dialect.js'
-
-export interface Session {
-  readonly dialect: Dialect
-  /** The session is inside a transaction that is the caller's to end. */
-  readonly isCallersTransaction?: boolean
-  /**
-   * The caller's statements may come between ours, so the session neither begins nor commits.
-   * On such a session PostgreSQL may run exclusive work more than once: see `postgres/lock.ts`.
-   */
-  readonly isShared?: boolean
-  /** Runs one statement. Rows come as arrays, so no two result columns may share a name. */
-  query(sql: string): Maybe<unknown[][]>
-}
-
-export type Parameter = number | bigint | string
+import type { Field, Parameter, Session } from './dialect.js'
 
 /** Where a batch's columns go. */
 export interface Insertion {

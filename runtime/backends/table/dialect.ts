@@ -3,8 +3,7 @@ import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec, Kind } from '../../core/column.js'
 import type { DialectName, Migration } from '../../core/definition.js'
 import { OutputterError, quoted } from '../../core/error.js'
-import type { Steps } from '../../system/steps.js'
-import type { Parameter, Session } from './connection.js'
+import type { Maybe, Steps } from '../../system/steps.js'
 
 export interface TableName {
   readonly name: string
@@ -38,6 +37,22 @@ export interface Field {
   readonly column: ColumnSpec
   readonly stored: StoredColumn
 }
+
+/** Where a dialect runs its statements. */
+export interface Session {
+  readonly dialect: Dialect
+  /** The session is inside a transaction that is the caller's to end. */
+  readonly isCallersTransaction?: boolean
+  /**
+   * The caller's statements may come between ours, so the session neither begins nor commits.
+   * On such a session PostgreSQL may run exclusive work more than once: see `postgres/lock.ts`.
+   */
+  readonly isShared?: boolean
+  /** Runs one statement. Rows come as arrays, so no two result columns may share a name. */
+  query(sql: string): Maybe<unknown[][]>
+}
+
+export type Parameter = number | bigint | string
 
 /** All that differs between the engines, short of connecting. */
 export interface Dialect {

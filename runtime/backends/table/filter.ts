@@ -2,8 +2,8 @@
 // so a condition may let too many rows through, and must never let too few.
 import type { Column, Kind } from '../../core/column.js'
 import type { Selection } from '../source.js'
-import type { Connection, Parameter } from './connection.js'
-import type { StoredColumn } from './dialect.js'
+import type { Connection } from './connection.js'
+import type { Parameter, StoredColumn } from './dialect.js'
 
 export interface Filter {
   readonly conditions: readonly string[]

@@ -2,8 +2,15 @@ import { checkedCell } from '../../core/call.js'
 import type { ColumnSpec, Kind } from '../../core/column.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import { type Steps, wait } from '../../system/steps.js'
-import type { Connection, Session } from './connection.js'
-import { type Dialect, type Field, type StoredColumn, sqlNameOf, tableSql } from './dialect.js'
+import type { Connection } from './connection.js'
+import {
+  type Dialect,
+  type Field,
+  type Session,
+  type StoredColumn,
+  sqlNameOf,
+  tableSql,
+} from './dialect.js'
 import { describeTable } from './ledger.js'
 import type { TablePlan } from './table-plan.js'
 

@@ -2,8 +2,7 @@
 // migration file writes its own row, so the ledger is right whichever tool applied the file.
 import type { Kind } from '../../core/column.js'
 import { type Steps, wait } from '../../system/steps.js'
-import type { Session } from './connection.js'
-import type { Dialect, StoredColumn, TableName } from './dialect.js'
+import type { Dialect, Session, StoredColumn, TableName } from './dialect.js'
 
 export const LEDGER = '__outputter_migrations'
 

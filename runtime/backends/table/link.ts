@@ -1,8 +1,8 @@
 // What `ServerConnection` needs of PostgreSQL's and MySQL's drivers.
 import type { Socket } from 'node:net'
 import type { PackedBatch } from '../../core/packed-batch.js'
-import type { Insertion, Parameter, Session } from './connection.js'
-import type { Dialect } from './dialect.js'
+import type { Insertion } from './connection.js'
+import type { Dialect, Parameter, Session } from './dialect.js'
 
 export const CONNECT_MS = 10_000
 

@@ -1,8 +1,8 @@
 import type { Migration } from '../../core/definition.js'
 import { asOutputterError, OutputterError, quoted } from '../../core/error.js'
 import { type Steps, wait } from '../../system/steps.js'
-import type { Connection, Session } from './connection.js'
-import type { TableName } from './dialect.js'
+import type { Connection } from './connection.js'
+import type { Session, TableName } from './dialect.js'
 import { LEDGER, ofTable, readLedger } from './ledger.js'
 import type { TablePlan } from './table-plan.js'
 

@@ -4,8 +4,8 @@ import type { DialectName } from '../../core/definition.js'
 import { OutputterError } from '../../core/error.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
 import { attemptParts, LIFE_SIGN_MS } from '../attempt.js'
-import type { Session, Tally } from './connection.js'
-import { type TableName, tableSql } from './dialect.js'
+import type { Tally } from './connection.js'
+import { type Session, type TableName, tableSql } from './dialect.js'
 
 export const RUNS_TABLE = '__outputter_runs'
 

@@ -2,7 +2,6 @@ import type { Resume } from '../../core/backend.js'
 import type { DialectName, Migration, Schema } from '../../core/definition.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import type { OptionName, ReadOptions } from '../../core/options.js'
-import { drizzleName } from '../drizzle/table.js'
 import type { SinkSetup } from '../target.js'
 import type { TableName } from './dialect.js'
 
@@ -23,7 +22,7 @@ export function tableNameOf(
   schema: Schema | undefined,
   { table }: ReadOptions,
 ): TableName | undefined {
-  if (typeof table === 'object') return drizzleName(table)
+  if (typeof table === 'object') return schema?.storedIn
   const name = table ?? schema?.name
   return name === undefined ? undefined : { name, namespace: schema?.namespace }
 }

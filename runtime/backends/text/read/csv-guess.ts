@@ -1,6 +1,6 @@
 import type { Cell } from '../../../core/cell.js'
 import type { ColumnSpec, Kind } from '../../../core/column.js'
-import { nonFinite, textCell } from '../../cells/text-cell.js'
+import { isMoment, nonFinite, textCell } from '../../cells/text-cell.js'
 
 const INTEGER = 1
 const BIG = 2
@@ -25,14 +25,7 @@ const NUMERIC = INTEGER | FRACTION | MAYBE_GROUPED | COMMA | MAYBE_COMMA | BIG_O
 const PLAIN_NUMBER = /^-?(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/
 /** What C's `%+e` and Fortran's D format print, which no identifier looks like. */
 const PRINTED_NUMBER = /^(?:\+\d\.\d+[eE]|[+-]?\d?\.\d+[dD])[+-]\d+$|^\+(?:0|[1-9]\d*)\.\d{1,6}$/
-/** Only a moment with an offset is certain, and a Date holds no more than milliseconds. */
-const MOMENT =
-  /^(?:\d{4}|[+-]\d{6})-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3}0*)?)?(?:Z|[+-]\d\d(?::?\d\d)?)$/
 export const MISSING = /^(?:NA|N\/A|n\/a|#N\/A|NULL|null|\\N)$/
-
-export function isMoment(text: string): boolean {
-  return MOMENT.test(text) && textCell({ name: '', kind: 'date' }, text) !== undefined
-}
 
 function classify(text: string): number {
   if (PLAIN_NUMBER.test(text)) {

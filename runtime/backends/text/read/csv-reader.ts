@@ -1,6 +1,5 @@
 import { type Column, checkColumnName, type Kind } from '../../../core/column.js'
-import { quoted, shown } from '../../../core/error.js'
-import { arrange, type Selection } from '../../source.js'
+import { arrange, type Selection, wrongKind } from '../../source.js'
 import { EMPTY_ROW, unescapeFormula } from '../format/csv-field.js'
 import { compare, isHeaderLike, isRemark, startsWithHash } from './csv-body.js'
 import { CsvGuess, csvCell, type DecimalMark } from './csv-guess.js'
@@ -272,10 +271,4 @@ export class CsvReader implements LineReader<Row> {
       `${where} has ${length} field${length === 1 ? '' : 's'}, but ${others} ${width}, with ${separatorName(this.layout)} as the separator.`,
     )
   }
-}
-
-export function wrongKind(where: string, column: Column, value: unknown): Error {
-  return badFile(
-    `${where} has ${shown(value)} in column ${quoted(column.name)}, whose type is ${column.kind}.`,
-  )
 }
