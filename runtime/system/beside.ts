@@ -1,27 +1,61 @@
 import {
   closeSync,
+  cpSync,
+  existsSync,
   fchmodSync,
   fchownSync,
   fsyncSync,
   openSync,
+  readdirSync,
   renameSync,
   rmSync,
   statSync,
 } from 'node:fs'
 import { basename, dirname, join, parse } from 'node:path'
 import { codeOf, OutputterError, quoted } from '../core/error.js'
-import { uniqueId } from './crypto.js'
+import { sha256, uniqueId } from './crypto.js'
 import { sleep, unless, writeAll } from './io.js'
 
 /** How long a file that another program has open is waited for. */
 const BUSY_MS = 5000
 
+/** A name may be 255 bytes long, and a hidden file's has a suffix too. */
+const LONGEST_NAME = 200
+
 /** A hidden file that belongs to `path`. No reader's glob matches it. */
 export function beside(path: string, suffix: string): string {
-  // A name may be 255 bytes long, and this one has to fit too.
-  let name = basename(path)
-  while (Buffer.byteLength(name) > 200) name = name.slice(1).toWellFormed()
-  return join(dirname(path), `.${name}.${suffix}`)
+  const [folder, name] = [dirname(path), basename(path)]
+  const hidden = (stem: string): string => join(folder, `.${stem}.${suffix}`)
+  const ending = lastBytes(name, LONGEST_NAME)
+  if (ending === name) return hidden(name)
+  const hashed = (long: string): string =>
+    hidden(`${sha256(long).slice(0, 32)}-${lastBytes(long, 160)}`)
+  const old = hidden(ending)
+  if (!existsSync(old)) return hashed(name)
+  // Earlier releases went by the ending alone. Each file with that ending inherits what they left.
+  const heirs = readdirSync(folder)
+    .filter((other) => lastBytes(other, LONGEST_NAME) === ending)
+    .filter((other) => statSync(join(folder, other), { throwIfNoEntry: false })?.size)
+    .map((other) => (other === ending ? old : hashed(other)))
+  const isDone = unless(['EACCES', 'EPERM', 'EROFS'], () => passOn(old, heirs) ?? true)
+  return isDone ? hashed(name) : old
+}
+
+function lastBytes(name: string, count: number): string {
+  let ending = name
+  while (Buffer.byteLength(ending) > count) ending = ending.slice(1).toWellFormed()
+  return ending
+}
+
+/** Moves a file or folder to each of these paths that is free. Another thread may be doing the same. */
+function passOn(from: string, paths: readonly string[]): void {
+  for (const [index, to] of paths.entries()) {
+    if (existsSync(to)) continue
+    const isStillNeeded = index < paths.length - 1 || paths.includes(from)
+    unless(['ENOENT'], () =>
+      isStillNeeded ? cpSync(from, to, { recursive: true }) : renameSync(from, to),
+    )
+  }
 }
 
 /**
