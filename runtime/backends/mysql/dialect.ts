@@ -15,6 +15,7 @@ import {
   type TableName,
   tableSql,
 } from '../table/dialect.js'
+import { isRowError } from './errors.js'
 import { withSchemaLock } from './lock.js'
 import { OWN_KEY } from './primary-key.js'
 import { applyResumably, wasInterrupted } from './resumable.js'
@@ -29,9 +30,6 @@ const TYPES = {
   binary: 'longblob',
   json: 'json',
 }
-
-/** Errors that a row's values cause, beyond SQLSTATE classes 22 and 23: cut data, no default, a check, a signal. */
-const ROW_ERRORS = [1265, 1292, 1364, 1366, 1644, 3819, 4025]
 
 function quote(name: string): string {
   return `\`${name.replaceAll('`', '``')}\``
@@ -246,10 +244,7 @@ export const mysql: Dialect = {
     return kind === 'binary' ? Buffer.from(String(value), 'hex') : String(value)
   },
 
-  isRowError(error) {
-    const { sqlState = '', errno = 0 } = error as { sqlState?: string; errno?: number }
-    return /^2[23]/.test(sqlState) || ROW_ERRORS.includes(errno)
-  },
+  isRowError,
   lacksParent: (error) => /^ER_NO_REFERENCED_ROW(?:_2)?$/.test(codeOf(error) ?? ''),
   withSchemaLock,
   applyMigration: applyResumably,

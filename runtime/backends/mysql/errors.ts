@@ -31,3 +31,26 @@ export function setbackOf(error: unknown): Setback | undefined {
   const isReadOnly = errno === OPTION_PREVENTS_STATEMENT && /read.only/.test(message)
   return isReadOnly || UNAVAILABLE.includes(errno) ? 'unavailable' : undefined
 }
+
+/**
+ * The classes of SQLSTATE that one row can cause: bad data, a broken constraint, a view's check option,
+ * and in a trigger no row, no matching case, too many rows or a signal.
+ */
+const ROW_STATES = /^(?:02|2[0-3]|4[45])/
+
+/** Errors that one row can cause, and that have some other SQLSTATE. */
+const ROW_ERRORS = Object.values({
+  tooLarge: [1118, 1301, 1713],
+  valueCutOrInvalid: [1139, 1265, 1292, 1300, 1366, 1411, 1525, 1977, 3643, 3751, 3854],
+  invalidJson: [4037, 4038, 4039, 4040],
+  noDefault: [1364],
+  valueForGeneratedColumn: [1906, 3105],
+  noPartition: [1526, 1591, 1748],
+  failedCheck: [1369, 3819, 4025],
+  fromTrigger: [1172, 1643, 1644],
+}).flat()
+
+export function isRowError(error: unknown): boolean {
+  const { sqlState = '' } = error as { sqlState?: string }
+  return ROW_STATES.test(sqlState) || ROW_ERRORS.includes(errnoOf(error))
+}

@@ -87,6 +87,23 @@ const milliseconds = (time: string): string => `floor(extract(epoch FROM ${time}
 
 const typeOf = ({ kind }: ColumnSpec): string => (kind === 'unknown' ? 'text' : TYPES[kind])
 
+/**
+ * The codes that one row can cause: bad data, a broken constraint, a view's check option, a row that is
+ * too big or too deep, a value for a generated column, and what goes wrong in a trigger.
+ */
+const ROW_STATES = /^(?:09|2[0-37]|38000|39004|44|5400[01]|428C9|P0)/
+
+/**
+ * The server's routines that check row-level security, and that run a trigger's `RAISE`. The first has
+ * the code of a missing privilege, and the second any code at all. Unlike messages, they are never translated.
+ */
+const ROW_ROUTINES: readonly unknown[] = ['ExecWithCheckOptions', 'exec_stmt_raise']
+
+function isRowError(error: unknown): boolean {
+  const { routine } = error as { routine?: unknown }
+  return ROW_STATES.test(codeOf(error) ?? '') || ROW_ROUTINES.includes(routine)
+}
+
 export const postgres: Dialect = {
   name: 'postgres',
   limits: { target: 'PostgreSQL', noNulCharacter: true },
@@ -203,8 +220,7 @@ export const postgres: Dialect = {
     return kind === 'date' && /^(?:timestamp|date)/.test(type) ? Number(value) : (value as string)
   },
 
-  /** Data exceptions, broken constraints, a row that is too big, a value for a generated column, and an exception from a trigger. */
-  isRowError: (error) => /^(?:2[23]|44|54000|428C9|P0001)/.test(codeOf(error) ?? ''),
+  isRowError,
   lacksParent: (error) => codeOf(error) === '23503',
   withSchemaLock,
   *applyMigration(session, _, { statements }) {

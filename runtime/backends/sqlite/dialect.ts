@@ -193,7 +193,10 @@ export const sqlite: Dialect = {
     return isText ? Buffer.from(bytes).toString() : bytes
   },
 
-  isRowError: (error) => /^SQLITE_(?:CONSTRAINT|MISMATCH|TOOBIG)/.test(resultCode(error)),
+  // A function in a check, a generated column or a trigger fails with no code of its own.
+  isRowError: (error) =>
+    /^SQLITE_(?:CONSTRAINT|MISMATCH|TOOBIG)/.test(resultCode(error)) ||
+    /\b(?:malformed JSON|integer overflow)$/.test(String(error)),
   lacksParent: (error) => /^SQLITE_CONSTRAINT(?:_FOREIGNKEY)?$/.test(resultCode(error)),
   // The transaction already holds the write lock.
   withSchemaLock: (session, work) => work(session),
