@@ -6,6 +6,17 @@ import { csvField, csvHeader, EMPTY_ROW, STANDARD_CSV } from '../text/format/csv
 import type { ColumnStore } from './column-store.js'
 import { preview } from './preview.js'
 
+/** What a frame has in common with its clone, which has no methods. */
+export interface FrameData {
+  readonly rowCount: number
+  readonly contents: readonly (Pick<Column, 'name' | 'kind'> & { readonly values: unknown[] })[]
+}
+
+/** Whether a value is a frame, or a frame's clone. */
+export function isFrameData(value: unknown): value is FrameData {
+  return ['rowCount', 'columnNames', 'contents'].every((key) => Object.hasOwn(Object(value), key))
+}
+
 /** Rows in memory, held by column. A snapshot: nothing changes it. Missing values are null. */
 export class Frame<Row = Record<string, unknown>> implements Iterable<Row> {
   // This member must come first. Its mapped type makes the compiler compare two frames member by
@@ -24,11 +35,16 @@ export class Frame<Row = Record<string, unknown>> implements Iterable<Row> {
     this.#stores = stores
     this.rowCount = rowCount
     this.columnNames = Object.freeze(stores.map(({ column }) => column.name as keyof Row & string))
-  }
-
-  /** @internal */
-  get columns(): Column[] {
-    return this.#stores.map(({ column }) => column)
+    // `postMessage` and `structuredClone` copy an object's own properties, and so run this getter.
+    Object.defineProperty(this, 'contents', {
+      enumerable: true,
+      get: (): FrameData['contents'] =>
+        stores.map(({ column: { name, kind } }) => ({
+          name,
+          kind,
+          values: this.column(name as never),
+        })),
+    })
   }
 
   /** One column's values, in a new array. */

@@ -3,18 +3,18 @@ import type { Column } from '../../core/column.js'
 import { OutputterError, shown } from '../../core/error.js'
 import { isRecord } from '../../core/options.js'
 import { each } from '../../core/vector.js'
-import { Frame } from './frame.js'
+import { type FrameData, isFrameData } from './frame.js'
 
 /** Checks the rows that a frame starts with. They get no statics, so they may lack required values. */
-export function checkStartRows(set: ColumnSet, startRows: Iterable<unknown>): Call {
-  const start = startRows as Frame<object> | readonly unknown[]
+export function checkStartRows(set: ColumnSet, startRows: object): Call {
+  const start = startRows as FrameData | readonly unknown[]
   const lenient = set.columns.map(
     ({ required, notNull, databaseFills, ...column }): Column => column,
   )
   const values = new Map<string, unknown[]>()
-  if (start instanceof Frame) {
-    for (const { name, kind } of start.columns) {
-      values.set(name, start.column(name as never))
+  if (isFrameData(start)) {
+    for (const { name, kind, values: column } of start.contents) {
+      values.set(name, column)
       // A JSON column may mix types, which a column inferred from its values may not.
       if (!set.fixed && !set.positions.has(name))
         lenient.push(kind === 'json' ? { name, kind } : { name, kind: 'unknown', inferred: true })
@@ -39,5 +39,5 @@ export function checkStartRows(set: ColumnSet, startRows: Iterable<unknown>): Ca
     [...values].map(([name, column]) => [name, each(column)]),
     'scalars',
   )
-  return { ...call, rowCount: start instanceof Frame ? start.rowCount : start.length }
+  return { ...call, rowCount: isFrameData(start) ? start.rowCount : start.length }
 }

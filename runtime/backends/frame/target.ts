@@ -1,10 +1,10 @@
 import type { TargetKind } from '../target.js'
-import { Frame } from './frame.js'
+import { isFrameData } from './frame.js'
 import { FrameBuilder } from './frame-builder.js'
 
 /** No target at all, or the rows that a new frame starts with. */
 export const frameTarget: TargetKind = (given) => {
-  const hasRows = given instanceof Frame || Array.isArray(given)
+  const hasRows = isFrameData(given) || Array.isArray(given)
   if (!hasRows && given !== undefined && given !== null) return undefined
   const builder = new FrameBuilder()
   return {
@@ -13,7 +13,7 @@ export const frameTarget: TargetKind = (given) => {
     isTransient: true,
     ...(hasRows && {
       startRows: given,
-      keepsOldRows: (given instanceof Frame ? given.rowCount : given.length) > 0,
+      keepsOldRows: (isFrameData(given) ? given.rowCount : given.length) > 0,
     }),
     open: () => builder,
     result: () => builder.snapshot(),
