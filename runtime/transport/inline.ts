@@ -14,7 +14,7 @@ export class InlineTransport extends BatchQueue implements Transport, OpenTransp
   protected readonly runsUserCode: boolean = false
   protected isWriting = false
   private readonly needsTicks: boolean
-  private nextTickAt = 0
+  protected lastTickAt = Date.now()
   private timer: NodeJS.Timeout | undefined
 
   constructor(makeBackend: MakeBackend, settings: TransportSettings) {
@@ -56,8 +56,8 @@ export class InlineTransport extends BatchQueue implements Transport, OpenTransp
       return
     }
     if (this.queue.length > 1 || this.batch.length === this.batch.capacity) this.writeWaiting()
-    // A loop that never yields lets no timer run, and a file's lock must not lapse meanwhile.
-    if (this.needsTicks && Date.now() > this.nextTickAt) this.tick()
+    // A loop that never yields lets no timer run, so a call does the timer's work when that is due.
+    if (Math.abs(Date.now() - this.lastTickAt) > TICK_MS) this.tick()
     this.timer ??= this.startTimer()
   }
 
@@ -98,16 +98,17 @@ export class InlineTransport extends BatchQueue implements Transport, OpenTransp
     }
   }
 
-  private tick(): void {
-    this.nextTickAt = Date.now() + TICK_MS
-    this.delivery.tick()
+  /** Stores the rows that have waited, and lets the backend do what is due by age. */
+  protected tick(): void {
+    this.writeWaiting()
+    if (!this.isWriting) this.delivery.tick()
+    this.lastTickAt = Date.now()
   }
 
   /** A backend with work that is due by age keeps the timer going while its sink is idle. */
   private startTimer(): NodeJS.Timeout {
     return setTimeout(() => {
       this.timer = this.needsTicks ? this.startTimer() : undefined
-      this.writeWaiting()
       this.tick()
     }, TICK_MS).unref()
   }

@@ -58,7 +58,7 @@ export class WriterThread {
       shared = undefined
       isUnavailable = true
       warn(
-        `No writer thread (${(error as Error).message}). Rows are written inline, so a kill loses those since the last flush. Pass thread: false to silence this.`,
+        `No writer thread (${(error as Error).message}). Rows are written inline, so a kill loses those that no later call or flush has stored. Pass thread: false to silence this.`,
       )
     }
     return shared

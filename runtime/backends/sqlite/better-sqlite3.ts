@@ -18,6 +18,14 @@ function adapt(database: BetterSqlite.Database): SqliteDriver {
     database,
     isOpen: () => database.open,
     isInTransaction: () => database.inTransaction,
+    isRunningQuery() {
+      try {
+        database.exec('')
+        return false
+      } catch {
+        return database.open
+      }
+    },
     close: () => void database.close(),
     rows(sql, values) {
       const statement = database.prepare<unknown[], unknown[]>(sql)

@@ -59,6 +59,12 @@ class CallerSqliteTransport extends InlineTransport {
     super.beginCall()
   }
 
+  /** Rows that could wait are not worth an error, as when the call is inside the user's `iterate()`. */
+  protected override tick(): void {
+    if (this.driver.isRunningQuery?.()) this.lastTickAt = Date.now()
+    else super.tick()
+  }
+
   override endCall(): void {
     if (this.isWriting || !this.driver.isInTransaction()) {
       super.endCall()

@@ -11,6 +11,8 @@ export interface SqliteDriver {
   readonly database: object
   isOpen(): boolean
   isInTransaction(): boolean
+  /** For a library that refuses to write until the user's query has ended. */
+  isRunningQuery?(): boolean
   /**
    * Gives each of a statement's rows as an array, with integers as numbers. The statement may give
    * no rows, and is sure to have run only once the result has been read to its end.
