@@ -20,7 +20,7 @@ function noPaths(target: unknown): undefined {
 }
 
 const BROWSER: Platform = {
-  targetKinds: [frameTarget, functionTarget, noPaths],
+  targetKinds: [frameTarget, functionTarget(), noPaths],
   schema: (own) => own,
 }
 

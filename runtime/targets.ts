@@ -6,6 +6,7 @@ import { findAddress } from './backends/address.js'
 import { schemaFor } from './backends/drizzle/schema.js'
 import { drizzleTarget } from './backends/drizzle/target.js'
 import { frameTarget } from './backends/frame/target.js'
+import { NODE_HOST } from './backends/function/node-host.js'
 import { functionTarget } from './backends/function/target.js'
 import { mysqlStorage } from './backends/mysql/storage.js'
 import { parquetDataset, parquetFile } from './backends/parquet/storage.js'
@@ -19,6 +20,7 @@ import type { TargetKind } from './backends/target.js'
 import { csv, jsonl, text, tsv } from './backends/text/storage.js'
 import type { DialectName } from './core/definition.js'
 import { asOutputterError } from './core/error.js'
+import { watchTasks } from './transport/worker-tasks.js'
 
 export const ENGINES: Record<DialectName, TableStorage> = {
   sqlite: sqliteStorage,
@@ -40,14 +42,14 @@ const STORAGES: readonly Storage[] = [
 /** What `makeOutput` can be given. The first that recognises an argument takes it. */
 const TARGET_KINDS: readonly TargetKind[] = [
   frameTarget,
-  functionTarget,
+  functionTarget(NODE_HOST),
   streamTarget,
   pathOrUrlTarget,
   callerSqliteTarget,
   drizzleTarget((name) => ENGINES[name].dialect),
 ]
 
-export const NODE: Platform = { targetKinds: TARGET_KINDS, schema: schemaFor, collect }
+export const NODE: Platform = { targetKinds: TARGET_KINDS, schema: schemaFor, watchTasks, collect }
 
 export function addressOf(pathOrUrl: string | URL, format?: string): Address {
   return findAddress(STORAGES, pathOrUrl, format)

@@ -4,6 +4,10 @@ import { newProject } from './project.js'
 const jest = (files) =>
   `NODE_OPTIONS=--experimental-vm-modules npx jest --config '{ "transform": {}, "testRegex": "${files}" }'`
 
+/** Counts the rows of the sinks that round-trip.spec.mjs leaves open, and removes them. */
+const CHECK_UNCLOSED = `for name in rows.csv rows.db rows/; do npx outputter-gen show unclosed/$name | grep -q ' 100 rows'; done
+  rm -r unclosed`
+
 export const testRunnerJobs = {
   async 'Jest and Vitest'() {
     const project = await newProject()
@@ -14,9 +18,12 @@ export const testRunnerJobs = {
       "test('require works', () => expect(require('outputter-gen').makeOutput).toBeDefined())",
     )
     await project.run(jest('spec.[cm]js'))
+    await project.run(CHECK_UNCLOSED)
     // better-sqlite3 was built for Node 20, so this also runs on Node 24's own SQLite.
     await project.run(jest('spec.mjs|required.cjs'), { node: 24 })
-    for (const pool of ['forks', 'threads', 'vmThreads'])
+    for (const pool of ['forks', 'threads', 'vmThreads']) {
       await project.run(`npx vitest run --globals --pool ${pool} spec.mjs`)
+      await project.run(CHECK_UNCLOSED)
+    }
   },
 }

@@ -11,6 +11,7 @@ import { Tee } from '../core/tee.js'
 import { checkWhere } from '../core/thin.js'
 import { forUsers } from '../core/trace.js'
 import type { Transport } from '../core/transport.js'
+import type { watchTasks } from '../transport/worker-tasks.js'
 import type { Handle, Output } from './types.js'
 
 /** What differs between Node and a browser. */
@@ -18,6 +19,8 @@ export interface Platform {
   readonly targetKinds: readonly TargetKind[]
   /** The sink's schema, where an option or a target may supply one. */
   schema(own: Schema | undefined, options: Options, targets: readonly unknown[]): Schema | undefined
+  /** Sees to it that a worker's rows are stored when its task ends. */
+  readonly watchTasks?: typeof watchTasks
   /** Reads a sink's target back. No target in a browser can be. */
   readonly collect?: (
     sink: SinkState,
@@ -78,10 +81,15 @@ export function makeOutput(
   }
   const channel = new Channel(set, transports, options)
   const result = (sink: SinkState): unknown => resultOf(platform, targets[0] as Target, sink)
+  // A frame ends with the worker anyway, and another sink has a watcher of its own.
+  const watched = targets.flatMap((target, index) =>
+    target.result ? [] : { ...target, transport: transports[index] as Transport },
+  )
   const root: RootWithTargets = {
     channel,
     append: schema?.append,
     nesting: schema?.nesting,
+    watcher: platform.watchTasks?.(watched),
     result,
     targets,
     hasResumed: !!resume,

@@ -37,7 +37,7 @@ export interface Storage<Plan = unknown> {
 
 /** How a sink has to treat one path or URL. */
 export interface Description
-  extends Pick<Target, 'noun' | 'options' | 'opensLast'>,
+  extends Pick<Target, 'noun' | 'options' | 'opensLast' | 'needsClosing'>,
     Pick<TransportSettings, 'limits' | 'ordered' | 'batchCells' | 'heldBytes'> {
   /** Its backend returns promises. */
   readonly isAsync?: boolean
@@ -60,6 +60,7 @@ export function storedTarget(address: Address): Target {
     noun,
     options,
     opensLast = false,
+    needsClosing = false,
     isAsync,
     isWriteOnly,
     ...rest
@@ -76,6 +77,7 @@ export function storedTarget(address: Address): Target {
     noun,
     options: [...options, 'thread'],
     opensLast,
+    needsClosing,
     // Pipes and devices are the write-only targets that have no `mode`.
     keepsOldRows: !isWriteOnly || options.includes('mode'),
     ...(!isWriteOnly && {

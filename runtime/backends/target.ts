@@ -30,11 +30,13 @@ export interface Target {
   /** The options that it acts on, besides those that every sink has. */
   readonly options: readonly OptionName[]
   /** The rows that it starts with, if it is a frame. */
-  readonly startRows?: Iterable<unknown>
+  readonly startRows?: object
   /** Opening it may remove what is stored, so it waits until the sink's other targets have opened. */
   readonly opensLast?: boolean
   /** It may hold rows from before the sink was made, which `resume` would have to remove. */
   readonly keepsOldRows?: boolean
+  /** A flush does not store its rows. */
+  readonly needsClosing?: boolean
   /** Its rows end with the program, so `runOnce` has nothing to record. */
   readonly isTransient?: boolean
   /** The sink that it feeds, if it is one. */

@@ -23,11 +23,19 @@ export function stateOf(value: unknown): SinkState | undefined {
   return typeof value === 'function' && STATE in value ? (value[STATE] as SinkState) : undefined
 }
 
+/** Follows a sink's calls where the program may be ended without warning, as in a pool's worker. */
+export interface TaskWatcher {
+  beforeCall(sink: SinkState): void
+  /** The user has asked for a flush, and so will wait for it and get its errors. */
+  beforeFlush(): void
+}
+
 /** What `makeOutput` settles for a sink, and for all those made from it by `with`. */
 export interface SinkRoot {
   readonly channel: Channel
   readonly append: Append | undefined
   readonly nesting: Nesting | undefined
+  readonly watcher: TaskWatcher | undefined
   /** What `out()` returns, once the rows are flushed. */
   result(sink: SinkState): unknown
 }
@@ -87,6 +95,7 @@ export class SinkState {
     const { channel } = this
     const { direct } = channel
     this.checkOpen()
+    this.root.watcher?.beforeCall(this)
     if (direct === undefined) channel.endCall()
     if (this.set !== channel.set) this.takeChannel()
     if (direct === undefined) for (const transport of channel.transports) transport.beginCall()
@@ -137,6 +146,7 @@ export class SinkState {
   flush(forReading = false): Done {
     if (this.parent) return this.parent.flush(forReading)
     if (this.closed) return this.closing
+    this.root.watcher?.beforeFlush()
     return this.channel.onEach((transport) => {
       const done = transport.flush(forReading)
       return done ? done.then(() => transport.throwFailure()) : transport.throwFailure()
@@ -155,6 +165,11 @@ export class SinkState {
   /** Runs an action on each of the sink's transports, unless the sink is closed. */
   onEachOpen(action: (transport: Transport) => Done): Done {
     return this.isClosed() ? undefined : this.channel.onEach(action)
+  }
+
+  /** Closing a sink that `with` made leaves the targets open. */
+  hasClosedTargets(): boolean {
+    return this.parent ? this.parent.hasClosedTargets() : this.closed
   }
 
   private isClosed(): boolean {

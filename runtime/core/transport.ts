@@ -16,8 +16,8 @@ export interface Transport {
   /** It has room for one row whenever `beginCall` has returned. */
   readonly batch: Batch
   readonly limits?: Limits | undefined
-  /** Holds the latest failure in the background, also after it was thrown. */
-  readonly failures?: { readonly latest: Error | undefined }
+  /** Whether `throwFailure` would throw, and the latest failure in the background, also after it was thrown. */
+  readonly failures?: { readonly hasAny: boolean; readonly latest: Error | undefined }
   /** Changes the columns. If it throws, the earlier ones still hold. */
   define(columns: readonly Column[]): void
   /** Throws if the target can take no call now, as after a failure in the background. */

@@ -12,6 +12,17 @@ export function isFatal({ error }: Failure): boolean {
   return error.code !== 'ROW_REJECTED'
 }
 
+/** The most that may wait for a target which takes rows only when the caller yields. */
+export const QUEUE_BYTES = 128 * 2 ** 20
+
+export function queueFull(label: string): OutputterError {
+  return new OutputterError(
+    'QUEUE_FULL',
+    `${QUEUE_BYTES / 2 ** 20} MiB of rows are waiting for ${label}, so this call was not taken. ` +
+      'Let them through with `await out.flush()` now and then, or give makeOutput a path or URL.',
+  )
+}
+
 /** Keeps what went wrong in the background until a call, a flush or a close can throw it. */
 export class FailureLog {
   /** Whether `throwAny` would throw. */

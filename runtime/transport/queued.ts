@@ -5,17 +5,8 @@ import type { Transport } from '../core/transport.js'
 import { drive } from '../system/steps.js'
 import { BatchQueue } from './batch-queue.js'
 import type { MakeBackend, TransportSettings } from './delivery.js'
+import { QUEUE_BYTES, queueFull } from './failures.js'
 import { forget, isExiting, type OpenTransport, remember } from './open-transports.js'
-
-export const QUEUE_BYTES = 128 * 2 ** 20
-
-export function queueFull(label: string): OutputterError {
-  return new OutputterError(
-    'QUEUE_FULL',
-    `${QUEUE_BYTES / 2 ** 20} MiB of rows are waiting for ${label}, so this call was not taken. ` +
-      'Let them through with `await out.flush()` now and then, or give makeOutput a path or URL.',
-  )
-}
 
 /** Runs an asynchronous backend on the caller's thread. Batches wait until the caller yields. */
 export class QueuedTransport extends BatchQueue implements Transport, OpenTransport {

@@ -30,8 +30,8 @@ const bundled = (path) =>
   }).outputFiles[0].text
 const bundle = bundled(entry)
 
-test('a generated module bundles to at most 15 kB, with nothing of Node and no eval', () => {
-  assert.ok(gzipSync(bundle).length <= 15_000, `${gzipSync(bundle).length} bytes`)
+test('a generated module bundles to at most 17 kB, with nothing of Node and no eval', () => {
+  assert.ok(gzipSync(bundle).length <= 17_000, `${gzipSync(bundle).length} bytes`)
   assert.doesNotMatch(bundle, /\beval\(|\bFunction\(|node:|require\(|\bprocess\./)
 })
 

@@ -11,7 +11,7 @@ export const parquetFile: Storage<ParquetFilePlan> = {
   extensions: ['.parquet'],
   format: 'parquet',
   readOptions: ['format'],
-  describe: () => ({ noun: 'a Parquet file', options: ['format', 'mode'] }),
+  describe: () => ({ noun: 'a Parquet file', options: ['format', 'mode'], needsClosing: true }),
   plan({ location: path }, { options: { mode } }) {
     checkFileName(path)
     return { path, temporary: beside(path, `${uniqueId()}.tmp`), mode }

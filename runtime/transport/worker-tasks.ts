@@ -1,0 +1,92 @@
+// A pool terminates its workers, and no exit handler runs. So in a worker, rows are flushed when the
+// code that gave them yields. A pool awaits a task before it answers, and that microtask comes later.
+import { isMainThread } from 'node:worker_threads'
+import type { SinkState, TaskWatcher } from '../core/sink.js'
+import type { Transport } from '../core/transport.js'
+import { now, warn } from '../system/io.js'
+
+/** The share of the time that these flushes may take. */
+const MOST_SHARE = 0.1
+/** Until there have been this many, and they have taken this long, their share says little. */
+const FEWEST_FLUSHES = 32
+const FEWEST_MS = 100
+
+/** One of a sink's targets, once it is open. */
+export interface WatchedTarget {
+  readonly noun: string
+  /** A flush does not store its rows. */
+  readonly needsClosing?: boolean
+  readonly transport: Transport
+}
+
+/** Undefined outside a worker. Some pools fork processes, which have `send`. Jest hides `exit` from tests. */
+export function watchTasks(targets: readonly WatchedTarget[]): TaskWatcher | undefined {
+  const isWorker = !isMainThread || 'send' in process || 'JEST_WORKER_ID' in process.env
+  return isWorker && targets.length > 0 ? new FlushAfterTasks(targets) : undefined
+}
+
+const said = new Set<string>()
+
+function warnOnce(message: string): void {
+  if (!said.has(message)) warn(message)
+  said.add(message)
+}
+
+function adviseFlushing(reason: string): void {
+  warnOnce(
+    `${reason}, so rows are lost if this worker is terminated. End each task with \`await out.flush()\`.`,
+  )
+}
+
+class FlushAfterTasks implements TaskWatcher {
+  private readonly openedAt = now()
+  private isQueued = false
+  private isFlushed = false
+  private flushCount = 0
+  private flushMs = 0
+  private hasGivenUp = false
+
+  constructor(private readonly targets: readonly WatchedTarget[]) {}
+
+  beforeCall(sink: SinkState): void {
+    this.isFlushed = false
+    // runOnce flushes by itself, and discards the rows of a run that is cut short.
+    if (this.isQueued || this.hasGivenUp || sink.settings.attempts) return
+    this.isQueued = true
+    const { rowCount } = sink
+    // Unlike `queueMicrotask`, a promise is out of the reach of a test's fake timers.
+    void Promise.resolve().then(() => this.afterYield(sink, rowCount))
+  }
+
+  beforeFlush(): void {
+    this.isFlushed = true
+  }
+
+  private afterYield(sink: SinkState, earlierRows: number): void {
+    this.isQueued = false
+    if (sink.rowCount === earlierRows || sink.hasClosedTargets()) return
+    const startedAt = now()
+    for (const target of this.targets) this.flush(target)
+    // Several rows in a new sink, as from `with`, are a task, and its flush is due whatever it costs.
+    if (earlierRows === 0 && sink.rowCount > 1) return
+    this.flushCount++
+    this.flushMs += now() - startedAt
+    const mostMs = Math.max(FEWEST_MS, MOST_SHARE * (now() - this.openedAt))
+    if (this.flushCount < FEWEST_FLUSHES || this.flushMs < mostMs) return
+    this.hasGivenUp = true
+    adviseFlushing('Rows come too often to be stored at every await')
+  }
+
+  private flush({ noun, needsClosing, transport }: WatchedTarget): void {
+    if (needsClosing) {
+      warnOnce(
+        `Only closing stores the rows of ${noun}, so they are lost if this worker is terminated. Call \`out.close()\` before that, or write to a dataset: a path that ends in /.`,
+      )
+    } else if (!this.isFlushed) {
+      if (transport.flush()) adviseFlushing(`Writing to ${noun} has to be waited for`)
+      // No later call may come to throw it.
+      const { hasAny, latest } = transport.failures ?? {}
+      if (hasAny) warnOnce(`Rows were not stored. ${latest?.message}`)
+    }
+  }
+}
