@@ -17,6 +17,7 @@ import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
 import { connect } from './databases.js'
+import { slow } from './slow.js'
 
 const DEBIAN_POSTGRES = '/usr/lib/postgresql'
 const FOLDERS = [
@@ -28,8 +29,8 @@ const FOLDERS = [
 ]
 const pathOf = (program) => FOLDERS.map((folder) => join(folder, program)).find(existsSync)
 
-/** `test`, or `test.skip` if one of these programs is not installed. */
-export const having = (test, ...programs) => (programs.every(pathOf) ? test : test.skip)
+/** `test` if the slow tests are wanted and these programs are installed, and otherwise `test.skip`. */
+export const having = (test, ...programs) => (programs.every(pathOf) ? slow(test) : test.skip)
 
 /** These servers refuse to run as root. */
 const NOBODY = 65534
@@ -89,7 +90,8 @@ async function serve(engine, url, folder, program, args, signal) {
         await ended
         rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
       }
-      return { url, port: Number(new URL(url).port), folder, query: admin.query, stop }
+      const port = Number(new URL(url).port)
+      return { url, port, folder, query: admin.query, log: () => log, stop }
     }
     if (child.exitCode !== null) throw new Error(`${program} did not start:\n${log}`)
     await pause(50)

@@ -5,11 +5,17 @@ import { ROOT, scratchFile } from './scratch.js'
 
 export const CLI = join(ROOT, 'dist/generator/cli/main.js')
 
+// A test that fails does not get to stop what it started, and some scripts never end by themselves.
+const running = new Set()
+process.on('exit', () => {
+  for (const child of running) child.kill('SIGKILL')
+})
+
 /** Starts a program. `ended` gives its status and all that it printed. */
 export function start(command, args, options = {}) {
   const child = spawn(command, args, { timeout: 600_000, killSignal: 'SIGKILL', ...options })
+  running.add(child)
   const seen = { stdout: '', stderr: '' }
-  let isOver = false
   for (const name of ['stdout', 'stderr']) {
     child[name]?.setEncoding('utf8').on('data', (text) => {
       seen[name] += text
@@ -17,13 +23,14 @@ export function start(command, args, options = {}) {
   }
   const ended = new Promise((resolve, reject) => {
     child.on('error', reject).on('close', (status, signal) => {
-      isOver = true
+      running.delete(child)
       resolve({ status, signal, ...seen })
     })
   })
   const printed = async (pattern, name = 'stdout') => {
     while (!pattern.test(seen[name])) {
-      if (isOver) throw new Error(`never printed ${pattern}:\n${seen.stdout}${seen.stderr}`)
+      if (!running.has(child))
+        throw new Error(`never printed ${pattern}:\n${seen.stdout}${seen.stderr}`)
       await pause(5)
     }
   }

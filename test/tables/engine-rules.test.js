@@ -4,7 +4,7 @@ import { setTimeout as pause } from 'node:timers/promises'
 import { drizzle } from 'drizzle-orm/node-postgres'
 import { cell, makeOutput, readOutput } from 'outputter-gen'
 import { test } from 'uvu'
-import { connect, drizzleOn, on, withDatabase } from '../support/databases.js'
+import { drizzleOn, on, withDatabase } from '../support/databases.js'
 import { rejects, throws } from '../support/errors.js'
 import { build, exampleSchema } from '../support/modules.js'
 import { code, runScript } from '../support/processes.js'
@@ -15,10 +15,13 @@ const check = (engine, title, use) =>
 const upTo = (length) => Array.from({ length }, (_, i) => i)
 const nameOf = (url) => new URL(url).pathname.slice(1)
 
-check('postgres', 'racing sinks make one table under REPEATABLE READ', async ({ url, query }) => {
+check('postgres', 'racing sinks make one table under REPEATABLE READ', async (database) => {
+  const { url, query, connectAgain } = database
   await query(`ALTER DATABASE ${nameOf(url)} SET default_transaction_isolation = 'repeatable read'`)
-  const clients = await Promise.all([1, 2].map(() => connect('postgres', url)))
-  const pools = [drizzle(url), drizzle(url)]
+  const clients = await Promise.all([1, 2].map(() => connectAgain()))
+  const pools = await Promise.all(
+    [1, 2].map(async () => drizzle({ client: await database.newPool() })),
+  )
   const targets = [url, url, ...pools, ...clients.map(({ client }) => drizzle({ client }))]
   for (const [table, make] of Object.entries({ sir: sir.makeOutput, output: makeOutput })) {
     // All have seen that the table is missing before any of them can make it.
@@ -35,7 +38,6 @@ check('postgres', 'racing sinks make one table under REPEATABLE READ', async ({ 
     await Promise.all(closings)
     assert.deepEqual((await readOutput(url, { table })).column('agent').toSorted(), upTo(6))
   }
-  for (const client of [...clients, ...pools.map((pool) => pool.$client)]) await client.end()
 })
 
 check(

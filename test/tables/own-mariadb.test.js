@@ -1,6 +1,5 @@
 // What needs a MariaDB whose global settings can be changed.
 import assert from 'node:assert/strict'
-import { setTimeout as pause } from 'node:timers/promises'
 import { makeOutput, readOutput } from 'outputter-gen'
 import { test } from 'uvu'
 import { drizzleOn, withDatabase } from '../support/databases.js'
@@ -8,6 +7,7 @@ import { throws } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
 import { having, ownMariaDb } from '../support/own-servers.js'
 import { cli } from '../support/processes.js'
+import { until } from '../support/waiting.js'
 
 let server
 test.after(() => server?.stop())
@@ -169,10 +169,12 @@ check('a spell of being read-only loses and doubles nothing', {}, async ({ url, 
   out.flush()
   // `read_only` does not hold back a user with every right, so a trigger gives its error.
   await query(`CREATE TABLE standby (n int); INSERT INTO standby VALUES (1);
+    CREATE TABLE refusals (n int) ENGINE=MyISAM;
     CREATE TRIGGER refuse BEFORE INSERT ON output FOR EACH ROW IF EXISTS (SELECT 1 FROM standby) THEN
+      INSERT INTO refusals VALUES (1);
       SIGNAL SQLSTATE 'HY000' SET MYSQL_ERRNO = 1290, MESSAGE_TEXT = 'running with the --read-only option'; END IF`)
   out({ n: 2 })
-  await pause(600)
+  await until('the row is refused twice', async () => (await query('SELECT n FROM refusals'))[1])
   const meanwhile = await query('SELECT n FROM output')
   await query('DELETE FROM standby')
   out.close()

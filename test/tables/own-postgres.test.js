@@ -2,16 +2,16 @@
 import assert from 'node:assert/strict'
 import { copyFileSync, mkdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { setTimeout as pause } from 'node:timers/promises'
 import { drizzle } from 'drizzle-orm/node-postgres'
 import { makeOutput, readOutput } from 'outputter-gen'
 import { test } from 'uvu'
-import { connect, withDatabase } from '../support/databases.js'
+import { withDatabase } from '../support/databases.js'
 import { rejects, throws } from '../support/errors.js'
 import { build, exampleSchema } from '../support/modules.js'
 import { freePort, having, ownPgBouncer, ownPostgres } from '../support/own-servers.js'
 import { code, runScript } from '../support/processes.js'
 import { scratch } from '../support/scratch.js'
+import { until } from '../support/waiting.js'
 
 const sir = await build(exampleSchema('sir'), { dialect: 'postgres' })
 let server
@@ -156,15 +156,17 @@ check('a spell of being read-only loses and doubles nothing', async ({ url, quer
   const setReadOnly = async (value) => {
     await server.query(`ALTER SYSTEM SET default_transaction_read_only = ${value}`)
     await server.query('SELECT pg_reload_conf()')
-    while ((await query('SHOW transaction_read_only'))[0].transaction_read_only !== value)
-      await pause(10)
+    await until(
+      'the setting is in force',
+      async () => (await query('SHOW transaction_read_only'))[0].transaction_read_only === value,
+    )
   }
   const out = makeOutput(url)
   out({ n: 1 })
   out.flush()
   await setReadOnly('on')
   out({ n: 2 })
-  await pause(600)
+  await until('the row is refused', () => /ERROR: .* in a read-only transaction/.test(server.log()))
   const meanwhile = await query('SELECT n FROM output')
   await setReadOnly('off')
   out.close()
@@ -174,9 +176,9 @@ check('a spell of being read-only loses and doubles nothing', async ({ url, quer
 
 check(
   'behind PgBouncer, sinks leave no lock or setting on any session',
-  async ({ name, query }) => {
+  async ({ name, query, connectAgain }) => {
     const url = `postgres://postgres@127.0.0.1:${pooler.port}/${name}`
-    const clients = await Promise.all([1, 2, 3].map(() => connect('postgres', url)))
+    const clients = await Promise.all([1, 2, 3].map(() => connectAgain(url)))
     const onEachSession = (sql) =>
       Promise.all(clients.map((client) => client.query(`${sql} FROM pg_sleep(0.2)`)))
     const settings =
@@ -208,8 +210,10 @@ check(
       'WRITE_FAILED',
       /viewed/,
     )
+    // The server sends an error before it rolls back, and `pg` passes it on at once. The next
+    // statement of that client is sent only after the rollback.
+    await clients[0].query('SELECT 1')
     assert.deepEqual(await query("SELECT pid FROM pg_locks WHERE locktype = 'advisory'"), [])
-    for (const client of clients) await client.end()
   },
   'pgbouncer',
 )

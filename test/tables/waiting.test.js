@@ -7,6 +7,7 @@ import { makeOutput } from 'outputter-gen'
 import { test } from 'uvu'
 import { on, withDatabase } from '../support/databases.js'
 import { code, runScript, startScript } from '../support/processes.js'
+import { until } from '../support/waiting.js'
 
 /** The sink looks into a silence every five seconds. On the script's own thread, that can be hurried. */
 const HURRIED = `const { setTimeout: real, setInterval: realInterval } = globalThis
@@ -17,6 +18,9 @@ const LOCKS = {
   postgres: ['BEGIN; LOCK TABLE output IN SHARE MODE', 'COMMIT'],
   mysql: ['LOCK TABLES output READ', 'UNLOCK TABLES'],
 }
+
+const WAITING_STATEMENTS = `SELECT query_start::text AS began FROM pg_stat_activity
+  WHERE datname = current_database() AND wait_event_type = 'Lock'`
 
 /** Passes all on, but for the first connection that commits: that goes silent, with both ends left open. */
 async function droppingProxy(url, losesOnly) {
@@ -110,7 +114,13 @@ for (const [engine, [lock, unlock]] of Object.entries(LOCKS)) {
       out({ n: [] })
       await query(lock)
       out({ n: 2 })
-      await pause(limit === 'lock_timeout' ? 500 : 1400)
+      const tries = new Set()
+      await until('the sink has tried again', async () => {
+        // Within a transaction, the server would go on showing what it showed first.
+        await query('SELECT pg_stat_clear_snapshot()')
+        for (const { began } of await query(WAITING_STATEMENTS)) tries.add(began)
+        return tries.size > 1
+      })
       await query(unlock)
       out.close()
     })
