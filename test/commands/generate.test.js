@@ -43,7 +43,9 @@ test('the committed example is current', async () => {
 
 test('--check shows a diff and writes nothing, and overlooks line ends', async () => {
   const { cwd, run, files } = project()
-  assert.equal((await run('t.json', '--check')).status, 1)
+  const first = await run('t.json', '--check')
+  assert.equal(first.status, 1)
+  assert.match(first.stdout, /^\+ {2}a\?: number;$/m)
   assert.equal(existsSync(join(cwd, 'generated')), false)
   await run('t.json')
   put(

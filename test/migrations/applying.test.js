@@ -54,7 +54,7 @@ for (const engine of ['sqlite', 'postgres', 'mysql']) {
       const run = async (...flags) =>
         (await cli(['migrate', url, ...flags], { cwd: folder })).stdout
       assert.equal(await run('--dry-run'), 'Would apply 0000_create_t\nWould apply 0001_alter_t\n')
-      await assert.rejects(query('SELECT * FROM t'))
+      await assert.rejects(query('SELECT * FROM t'), /no such table|does not exist|doesn't exist/)
       assert.equal(await run(), 'Applied 0000_create_t\nApplied 0001_alter_t\n')
       assert.match(await run(), /^Up to date/)
     },
@@ -87,7 +87,10 @@ for (const engine of ['sqlite', 'postgres', 'mysql']) {
         drop: ['w'],
       })
       const before = await project.query('SELECT * FROM t')
-      assert.notEqual((await inShell(project, 2)).stderr, '')
+      assert.match(
+        (await inShell(project, 2)).stderr,
+        /would change|invalid input syntax|(?:Incorrect|Truncated incorrect) \w+ value/,
+      )
       assert.deepEqual(await project.query('SELECT * FROM t'), before)
       assert.equal((await project.query('SELECT * FROM __outputter_migrations')).length, 2)
     },

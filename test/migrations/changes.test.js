@@ -4,7 +4,7 @@ import { cell } from 'outputter-gen'
 import { test } from 'uvu'
 import { catalogue } from '../support/catalogue.js'
 import { on } from '../support/databases.js'
-import { rejects } from '../support/errors.js'
+import { refusedFor, rejects } from '../support/errors.js'
 import { withProject } from '../support/evolving.js'
 import { contentsOf, objectOf } from '../support/modules.js'
 
@@ -54,6 +54,10 @@ const CONVERSIONS = [
   [NUMBER, { type: ['integer', 'string'] }, true, [2], [2], 1.5],
 ]
 
+/** The migration's own check of a value, or the server's refusal to cast it at all. */
+const DOES_NOT_CONVERT =
+  /column v would change|would change in v|out of range|invalid input syntax|Incorrect \w+ value/
+
 for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
   const check = (title, use) =>
     on(test, engine)(`${engine}: ${title}`, () => withProject(engine, use))
@@ -77,7 +81,9 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
             await project.query('SELECT * FROM t'),
           ]
           const before = await state()
-          await assert.rejects(project.migrate(), project.url && /Change the rows that stop it/)
+          const migrating = project.migrate()
+          await refusedFor(migrating, DOES_NOT_CONVERT)
+          if (project.url) await assert.rejects(migrating, /Change the rows that stop it/)
           assert.deepEqual(await state(), before)
           await project.query('DELETE FROM t WHERE id = -1')
         }

@@ -4,7 +4,7 @@ import assert from 'node:assert/strict'
 import { test } from 'uvu'
 import { catalogue } from '../support/catalogue.js'
 import { dialectOf, on } from '../support/databases.js'
-import { rejects } from '../support/errors.js'
+import { refusedFor, rejects } from '../support/errors.js'
 import { withProject } from '../support/evolving.js'
 
 const PRELUDES = {
@@ -101,11 +101,28 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
     ),
   )
 
-  for (const [title, column, flags] of [
-    ['not null', 'int().notNull()', { cast: ['a'] }],
-    ['a unique constraint', 'int().unique()'],
-    ['a foreign key', 'int().references(() => t.id)'],
-    ['a new column with no default', 'int(), b: int().notNull()'],
+  for (const [title, column, reason, flags] of [
+    [
+      'not null',
+      'int().notNull()',
+      /has no value for a|column "a" .* contains null values/,
+      { cast: ['a'] },
+    ],
+    [
+      'a unique constraint',
+      'int().unique()',
+      /UNIQUE constraint failed: t\.a|(?:unique index|Duplicate entry) .*t_a_unique/,
+    ],
+    [
+      'a foreign key',
+      'int().references(() => t.id)',
+      /(?:breaks a|violates) foreign key|foreign key constraint fails/,
+    ],
+    [
+      'a new column with no default',
+      'int(), b: int().notNull()',
+      /NOT NULL constraint failed: \w+\.b|has no value for b|column "b" .* contains null values/,
+    ],
   ]) {
     check(`${title} fails whole on rows that break it`, () =>
       withProject(engine, async (project) => {
@@ -118,7 +135,7 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
         if (flags)
           await rejects(() => project.generate(version(column)), 'CHANGE_UNCLEAR', /not null/)
         await project.generate(version(`${column}, more: int()`), flags)
-        await assert.rejects(project.migrate())
+        await refusedFor(project.migrate(), reason)
         assert.deepEqual(await catalogue(project.dialect, project), before)
         await project.query('DELETE FROM t')
         await project.migrate()
@@ -219,7 +236,10 @@ for (const engine of ['sqlite', 'pglite', 'postgres', 'mysql']) {
         /varchar\(9\) to varchar\(3\)/,
       )
       await project.generate(version(3), { cast: ['s'] })
-      await assert.rejects(project.migrate())
+      await refusedFor(
+        project.migrate(),
+        /value of column s would change as varchar\(3\)|would change in s/,
+      )
       assert.deepEqual(await project.query('SELECT s FROM t'), [{ s: 'abc  ' }])
     }),
   )

@@ -317,14 +317,13 @@ for (const [name, kind] of Object.entries(TARGETS)) {
     },
   )
 
-  for (const { name: title, start, options, calls, want } of cases) {
+  for (const { name: title, start, options, calls, want, code } of cases) {
     if (start ? name !== 'frame' : kind.isFixed && title.includes('late column')) continue
     const own = start ? { open: () => ({ target: start }) } : kind
     on(test, kind.engine)(`${name}: as in R, ${title}`, () =>
       withSink(own, schemaless, options, async (out, rows) => {
         for (const call of want === 'error' ? calls.slice(0, -1) : calls) out(call)
-        if (want === 'error')
-          return assert.throws(() => out(calls.at(-1)), schemaless.OutputterError)
+        if (want === 'error') return throws(() => out(calls.at(-1)), code)
         const wanted = Object.values(want)[0].map((_, row) =>
           Object.entries(want).map(([key, values]) => [key, values[row]]),
         )

@@ -61,7 +61,8 @@ for (const [name, make] of [
         for (const row of calls) {
           try {
             plain(row)
-          } catch {
+          } catch (error) {
+            assert.equal(error.code, 'BAD_LENGTH')
             continue
           }
           thinned(row)

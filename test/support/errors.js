@@ -27,3 +27,16 @@ export async function rejects(action, code, message) {
   }
   return checked(undefined, code)
 }
+
+/**
+ * Asserts that a database refused something, in words that match. The errors of ours or of drizzle's
+ * around its own are passed over: they quote the SQL, which could match by itself.
+ */
+export function refusedFor(promise, reason) {
+  return assert.rejects(promise, (error) => {
+    let first = error
+    while (first.cause) first = first.cause
+    assert.match(first.message, reason)
+    return true
+  })
+}

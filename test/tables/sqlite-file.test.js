@@ -36,10 +36,11 @@ function foreign(mode) {
 /** A database whose writer was killed just after a flush, so that its rows are in the WAL. */
 async function killed() {
   const path = scratchFile('runs.db')
-  await runScript(`const out = makeOutput(${code(path)})
+  const { signal } = await runScript(`const out = makeOutput(${code(path)})
     out({ i: [1, 2] })
     out.flush()
     process.kill(process.pid, 'SIGKILL')`)
+  assert.equal(signal, 'SIGKILL')
   assert.deepEqual(filesBeside(path), ['runs.db', 'runs.db-shm', 'runs.db-wal'])
   return path
 }
@@ -148,7 +149,7 @@ for (const [name, thread, then] of [
     await printed(/ready/)
     for (let tries = 0; tries < 100 && (await rowsInCopy()).length === 0; tries++) await pause(200)
     child.kill('SIGINT')
-    await ended
+    assert.equal((await ended).signal, 'SIGINT')
     assert.deepEqual(await rowsInCopy(), [1, 2, 3])
   })
 }
