@@ -7,6 +7,7 @@ import stringWidth from 'string-width'
 import { test } from 'uvu'
 import { build } from '../support/modules.js'
 import { CLI, cli, code, shell, start, startScript } from '../support/processes.js'
+import { scaled } from '../support/rounds.js'
 import { scratchFile } from '../support/scratch.js'
 
 function stored(name, options, ...rows) {
@@ -51,23 +52,26 @@ test('infer keeps the order of columns, and says what it cannot know', async () 
     /"site": \{ "type": "string" \},\n.*"2020": \{ "type": "integer" \},\n.*"empty": \{\}/,
   )
   assert.match(stderr, /type of "empty"/)
-  assert.equal((await cli(['infer', scratchFile('a.csv', '')])).status, 1)
+  const empty = await cli(['infer', scratchFile('a.csv', '')])
+  assert.equal(empty.status, 1)
+  assert.match(empty.stderr, /^outputter-gen: .*no columns/)
 })
 
 test('infer and show stream a file that is much larger than their heap', async () => {
   const path = scratchFile('big.csv', 'i,text\n')
-  for (let part = 0; part < 20; part++)
+  // The file has over 80 MB however few the rounds are: its lines are then fewer and longer.
+  const parts = scaled(20)
+  const filler = ' to fill the line'.repeat(parts < 20 ? Math.ceil(50 / parts) : 1)
+  for (let part = 0; part < parts; part++)
     appendFileSync(
       path,
-      Array.from(
-        { length: 100_000 },
-        (_, i) => `${i},some text ${part} ${i} to fill the line\n`,
-      ).join(''),
+      Array.from({ length: 100_000 }, (_, i) => `${i},some text ${part} ${i}${filler}\n`).join(''),
     )
+  const rows = `${(parts * 100_000).toLocaleString('en-US')} rows`
   for (const [command, wanted] of [
     [['infer'], /"integer"/],
-    [['show'], /2,000,000 rows/],
-    [['show', '--x', 'i', '--y', 'i', '--by', 'text'], /2,000,000 rows.*first 12 groups/s],
+    [['show'], new RegExp(rows)],
+    [['show', '--x', 'i', '--y', 'i', '--by', 'text'], new RegExp(`${rows}.*first 12 groups`, 's')],
   ])
     assert.match(
       (await start(process.execPath, ['--max-old-space-size=32', CLI, ...command, path]).ended)
@@ -148,7 +152,9 @@ test('show changes nothing, and infer asks which of several tables', async () =>
   assert.equal((await json('show', path, '--table', 'two', '--json')).rowCount, 1)
   assert.deepEqual([readFileSync(path), readdirSync(dirname(path))], [before, ['a.db']])
   const missing = scratchFile('gone.db')
-  assert.equal((await cli(['show', missing])).status, 1)
+  const { status, stderr } = await cli(['show', missing])
+  assert.equal(status, 1)
+  assert.match(stderr, /^outputter-gen: There is no file/)
   assert.deepEqual(readdirSync(dirname(missing)), [])
 })
 

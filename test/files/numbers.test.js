@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs'
 import { makeOutput } from 'outputter-gen'
 import { test } from 'uvu'
 import { seededRandom } from '../../docs/examples/random.js'
+import { scaled } from '../support/rounds.js'
 import { scratchFile } from '../support/scratch.js'
 
 function checkPrinted(values) {
@@ -29,7 +30,7 @@ test('random doubles of every usual size print as String() does', () => {
   const fraction = () => 1 + random() + random() * 2 ** -30
   checkPrinted(
     Float64Array.from(
-      { length: 2_000_000 },
+      { length: scaled(2_000_000) },
       (_, i) => (i % 2 ? -1 : 1) * fraction() * 2 ** Math.floor(random() * 82 - 30),
     ),
   )
@@ -39,7 +40,7 @@ test('so do short decimals, powers of two and ten, and their neighbours', () => 
   const centres = [
     ...Array.from({ length: 82 }, (_, i) => 2 ** (i - 30)),
     ...Array.from({ length: 24 }, (_, i) => Number(`1e${i - 8}`)),
-    ...Array.from({ length: 200_000 }, () =>
+    ...Array.from({ length: scaled(200_000) }, () =>
       Number(
         `${1 + Math.floor(random() * 10 ** (1 + random() * 14))}e-${Math.floor(random() * 20)}`,
       ),

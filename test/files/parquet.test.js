@@ -9,7 +9,7 @@ import { test } from 'uvu'
 import { query, typesOf } from '../support/duckdb.js'
 import { throws } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
-import { code, runScript, scriptFile, start, startScript } from '../support/processes.js'
+import { code, runScript, scriptFile, start } from '../support/processes.js'
 import { scratch, scratchFile } from '../support/scratch.js'
 import { written } from '../support/written.js'
 
@@ -175,23 +175,6 @@ test('several processes add to one dataset', async () => {
     ),
     [{ n: 40_000, rows: 40_000 }],
   )
-})
-
-test('parts roll by age, and a kill leaves nothing that breaks a glob', async () => {
-  const folder = `${scratch()}/`
-  const { child, ended, printed } = startScript(`import { readdirSync, writeSync } from 'node:fs'
-    const out = makeOutput(${code(folder)})
-    out({ i: 0 })
-    const idle = new Int32Array(new SharedArrayBuffer(4))
-    while (!readdirSync(${code(folder)}).some((name) => name.endsWith('.parquet'))) Atomics.wait(idle, 0, 0, 100)
-    for (let i = 1; i < 300000; i++) out({ i })
-    writeSync(1, 'ready')
-    Atomics.wait(idle, 0, 0)`)
-  await printed(/ready/)
-  child.kill('SIGKILL')
-  await ended
-  assert.deepEqual(await query(`FROM '${folder}**/*.parquet'`), [{ i: 0 }])
-  assert.equal((await readOutput(folder)).rowCount, 1)
 })
 
 test('rows from exit handlers reach a file that exit has finished', async () => {

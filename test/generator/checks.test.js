@@ -7,6 +7,7 @@ import { test } from 'uvu'
 import { throws } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
 import { code, runScript } from '../support/processes.js'
+import { scaled } from '../support/rounds.js'
 import { scratchFile } from '../support/scratch.js'
 
 const NUMBERS = [-3, -1.5, 0, 0.5, 1, 2, 3, 4.5, 6]
@@ -79,10 +80,10 @@ test('type, enum, const, bounds, steps, lengths and patterns agree with ajv', as
   const ajv = new Ajv({ strict: false })
   const schemas = fc.sample(
     fc.oneof(nested, typed(fc.record({ anyOf: list })), typed(fc.record({ allOf: list }))),
-    { seed: 3, numRuns: 1500 },
+    { seed: 3, numRuns: Math.max(scaled(1500), 300) },
   )
   const usable = schemas.filter((schema) => VALUES.some(ajv.compile(schema)))
-  assert.ok(usable.length > 700)
+  assert.ok(usable.length > 0.47 * schemas.length)
   const { makeOutput } = await build(
     objectOf(Object.fromEntries(usable.map((schema, i) => [`c${i}`, schema]))),
     { migrations: false },

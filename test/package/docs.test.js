@@ -6,10 +6,11 @@ import { fileURLToPath } from 'node:url'
 import { readOutput } from 'outputter-gen'
 import { test } from 'uvu'
 import { codeBlocks } from '../support/code-blocks.js'
-import { on, withDatabase } from '../support/databases.js'
+import { hasEngine, withDatabase } from '../support/databases.js'
 import { compiled, typeErrors } from '../support/modules.js'
 import { CLI, code, shell, start } from '../support/processes.js'
 import { put, ROOT, scratch, scratchFile } from '../support/scratch.js'
+import { slow } from '../support/slow.js'
 
 const EXAMPLES = join(ROOT, 'docs/examples')
 const JITI = join(ROOT, 'node_modules/.bin/jiti')
@@ -53,7 +54,7 @@ async function runExcerpt(text, cwd) {
 }
 
 for (const page of PAGES) {
-  test(`${page}: its code runs, and prints what it says`, async () => {
+  slow(test)(`${page}: its code runs, and prints what it says`, async () => {
     const cwd = scratch()
     const blocks = codeBlocks(join(ROOT, page))
     if (blocks.some((block) => block.code.includes('generated/sir.js')))
@@ -83,6 +84,9 @@ for (const page of PAGES) {
     }
     if (blocks.some(({ language }) => language === 'ts'))
       assert.equal(typeErrors(cwd, { allowJs: true }), '')
+  })
+
+  test(`${page}: its links lead to files`, () => {
     for (const [, link] of readFileSync(join(ROOT, page), 'utf8').matchAll(
       /\]\((?!https:|#)([^)#]+)/g,
     ))
@@ -116,13 +120,13 @@ async function checkSweep(target) {
 }
 
 for (const name of ['sweep.db', 'sweep.csv', 'sweep/'])
-  test(`the sweep writes each run to ${name}`, () => checkSweep(scratchFile(name)))
+  slow(test)(`the sweep writes each run to ${name}`, () => checkSweep(scratchFile(name)))
 for (const engine of ['postgres', 'mysql'])
-  on(test, engine)(`the sweep writes each run to ${engine}`, () =>
+  (hasEngine(engine) ? slow(test) : test.skip)(`the sweep writes each run to ${engine}`, () =>
     withDatabase(engine, ({ url }) => checkSweep(url)),
   )
 
-test("flocc's model is recorded, with its wealth conserved at every tick", async () => {
+slow(test)("flocc's model is recorded, with its wealth conserved at every tick", async () => {
   const { rows } = await example(process.execPath, 'flocc.js', scratchFile('wealth.db'))
   const totals = Array(50).fill(0)
   for (const { time, wealth } of rows) totals[time - 1] += wealth

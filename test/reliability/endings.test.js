@@ -9,6 +9,7 @@ import { code, runScript, startScript } from '../support/processes.js'
 import { ROUNDS } from '../support/rounds.js'
 import { scratchFile } from '../support/scratch.js'
 import { IS_BUILT_IN } from '../support/sqlite.js'
+import { IMPORT_BLOCK_FOR } from '../support/waiting.js'
 
 // A run on the built-in SQLite repeats only the target that it changes.
 const others = (...targets) => (IS_BUILT_IN ? [] : targets)
@@ -43,19 +44,24 @@ for (const name of [...FILES, ...others('rows.parquet', 'rows/')]) {
 }
 
 /** A burst, and then more than the promised second with no call and no turn of the event loop. */
-const burst = (target, then) => `import { writeSync } from 'node:fs'
+const burst = (target, then) => `${IMPORT_BLOCK_FOR}import { writeSync } from 'node:fs'
   const out = makeOutput(${code(target)})
   for (let i = 0; i < 12345; i++) out({ i })
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000)
+  blockFor(1000)
   writeSync(1, 'ready')
   ${then}`
+
+async function checkBurst(target) {
+  const stored = await numbers(target)
+  assert.deepEqual(stored, upTo(12_345), `${target} has ${stored.length} rows, or wrong ones`)
+}
 
 async function checkSignal(target, signal) {
   const { child, ended, printed } = startScript(burst(target, 'for (;;);'))
   await printed(/ready/)
   child.kill(signal)
   assert.equal((await ended).signal, signal)
-  assert.deepEqual(await numbers(target), upTo(12_345))
+  await checkBurst(target)
 }
 
 for (const engine of others('postgres', 'mysql'))
@@ -63,22 +69,29 @@ for (const engine of others('postgres', 'mysql'))
     withDatabase(engine, ({ url }) => checkSignal(url, 'SIGKILL')),
   )
 
-for (const name of FILES) {
-  for (const signal of ['SIGKILL', 'SIGINT', 'SIGTERM'])
-    test(`${name}: ${signal} stops a busy loop, and keeps the rows`, () =>
-      checkSignal(scratchFile(name), signal))
+/** The scripts mostly sleep, so they run side by side. */
+const onEveryFile = (check) => () => Promise.all(FILES.map((name) => check(scratchFile(name))))
 
-  withHeapLimit(`${name}: running out of heap keeps the rows`, async () => {
-    const path = scratchFile(name)
+for (const signal of ['SIGKILL', 'SIGINT', 'SIGTERM'])
+  test(
+    `${signal} stops a busy loop, and keeps the rows`,
+    onEveryFile((path) => checkSignal(path, signal)),
+  )
+
+withHeapLimit(
+  'running out of heap keeps the rows',
+  onEveryFile(async (path) => {
     const script = burst(path, 'for (const kept = []; ; ) kept.push(new Array(1e5).fill(0.5))')
     const { stderr } = await runScript(script, {
       flags: ['--max-old-space-size=64'],
       cwd: scratchFile('.'),
     })
     assert.match(stderr, /out of memory/)
-    assert.deepEqual(await numbers(path), upTo(12_345))
-  })
+    await checkBurst(path)
+  }),
+)
 
+for (const name of FILES) {
   test(`${name}: a row from a later exit handler is stored`, async () => {
     const path = scratchFile(name)
     await runScript(`const out = makeOutput(${code(path)})
@@ -105,7 +118,7 @@ for (const name of FILES) {
         }`)
       await printed(/ready/)
       child.kill('SIGKILL')
-      await ended
+      assert.equal((await ended).signal, 'SIGKILL')
       const { rowCount } = await readOutput(path)
       const out = makeOutput(path)
       out({ text: text(rowCount), i: rowCount })

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { buildSync } from 'esbuild'
-import { generate } from 'outputter-gen/generator'
+import { generate } from './generator.js'
 import { put, ROOT, scratch } from './scratch.js'
 
 export const ALL_DIALECTS = ['sqlite', 'postgres', 'mysql']

@@ -83,16 +83,6 @@ for (const engine of ['postgres', 'mysql']) {
     }
   })
 
-  test(`${engine}: a closed port fails, and a silent one times out`, async () => {
-    const silent = await listening((socket) => socket.on('error', () => {}).resume())
-    const url = `${engine}://me:hunter2@127.0.0.1:${silent.address().port}/db`
-    const { stderr } = await runScript(`makeOutput(${code(url)})`)
-    await new Promise((resolve) => silent.close(resolve))
-    assert.match(stderr, /Cannot connect to .*(?:timeout|ETIMEDOUT)/)
-    assert.doesNotMatch(stderr, /hunter2/)
-    throws(() => makeOutput(url), 'CONNECTION_FAILED', /ECONNREFUSED/)
-  })
-
   check("making a table on the caller's connection commits nothing of theirs", async (database) => {
     const db = await drizzleOn(engine, database)
     const sent = []

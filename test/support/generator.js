@@ -1,0 +1,43 @@
+// Loading the generator takes over a second, and most test files need it only to get a module. So
+// `test/run.js` loads it once, and generates for all of them. No result is kept or used twice.
+const loadGenerator = () => import('outputter-gen/generator')
+
+/** In the runner: does what the process of a test file asks for. */
+export function generateFor(child) {
+  child.on('message', async ({ id, input, options }) => {
+    const { generate } = await loadGenerator()
+    const result = await generate(input, options).catch(() => undefined)
+    // A child that has died meanwhile is reported by its status.
+    child.send({ id, result }, () => {})
+  })
+}
+
+let lastId = 0
+
+/** Gives the runner's result, or nothing if it failed. */
+function askRunner(input, options) {
+  const id = ++lastId
+  return new Promise((resolve) => {
+    process.on('message', function onReply(reply) {
+      if (reply.id !== id) return
+      process.off('message', onReply)
+      resolve(reply.result)
+    })
+    process.send({ id, input, options })
+  })
+}
+
+let ownGenerator
+
+/**
+ * As the package's `generate`. It runs in this process if there is no runner, if the input is code,
+ * which the generator has to run, and after a failure, so that a test gets the very error.
+ */
+export async function generate(input, options) {
+  if (!ownGenerator && process.send && input.endsWith('.json')) {
+    const result = await askRunner(input, options)
+    if (result) return result
+  }
+  ownGenerator ??= loadGenerator()
+  return (await ownGenerator).generate(input, options)
+}
