@@ -4,5 +4,6 @@ import { run } from 'uvu/run'
 
 const file = process.argv[2]
 await run([{ name: basename(file), file: pathToFileURL(file).pathname }])
+process.emit('tests ended')
 // A test that failed may have left a server or a script running, which would keep this process alive.
 if (process.exitCode) process.stdout.write('', () => process.exit())
