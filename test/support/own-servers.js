@@ -98,12 +98,17 @@ async function serve(engine, url, folder, program, args, signal) {
   }
 }
 
-/** PostgreSQL with TLS. User `secure` may connect only with it, and user `clear` only without. */
+/**
+ * PostgreSQL with TLS. User `secure` may connect only with it, and user `clear` only without.
+ * Users `scram` and `cleartext` are asked for a password in those ways.
+ */
 export async function ownPostgres(settings = ['fsync=off']) {
   const folder = folderWith({
     'hba.conf': `local all all trust
       hostnossl all secure all reject
       hostssl all clear all reject
+      host all scram all scram-sha-256
+      host all cleartext all password
       host all all all trust\n`,
   })
   const { key, cert } = certify(folder)
@@ -122,6 +127,7 @@ export async function ownPostgres(settings = ['fsync=off']) {
     `unix_socket_directories=${folder}`,
     `hba_file=${join(folder, 'hba.conf')}`,
     'ssl=on',
+    'ssl_max_protocol_version=TLSv1.2',
     `ssl_cert_file=${cert}`,
     `ssl_key_file=${key}`,
     ...settings,

@@ -120,6 +120,74 @@ check(
 )
 
 check(
+  'a demand for security is honoured or refused, in the URL or a variable',
+  async ({ name, query }) => {
+    await query(
+      `${RECORDS_WAY}; CREATE USER scram SUPERUSER PASSWORD 'pw'; CREATE USER cleartext SUPERUSER PASSWORD 'pw'`,
+    )
+    const url = (search, user = 'postgres', host = 'localhost') =>
+      `postgres://${user}:pw@${host}:${server.port}/${name}?${search}`
+    const root = `sslrootcert=${encodeURIComponent(server.cert)}`
+    const neon = 'sslmode=require&channel_binding=require'
+    const [unbound, refused] = [
+      /^CONNECTION_FAILED.*channel_binding=require/,
+      /^BAD_TARGET.*demands security/,
+    ]
+    const expect = async (cases, env) => {
+      const outcomes = await tryAll(
+        cases.map(([each]) => each),
+        env,
+      )
+      for (const [i, [each, expected]] of cases.entries())
+        assert.match(outcomes[i], expected, `${each}: ${outcomes[i]}`)
+    }
+    await expect([
+      [url(neon, 'scram'), /^TLS/],
+      [url(neon, 'cleartext'), unbound],
+      [url(neon), unbound],
+      [url('sslmode=disable&channelBinding=require'), unbound],
+      [url(`${neon}&${root}`, 'cleartext'), /^TLS$/],
+      [url('channel_binding=requir'), /^BAD_TARGET channel_binding must be one of/],
+      [url('require_auth=scram-sha-256', 'scram'), /^clear$/],
+      [
+        url('require_auth=md5,scram-sha-256', 'cleartext'),
+        /^CONNECTION_FAILED.*password, which require_auth/,
+      ],
+      [url('require_auth=!password', 'cleartext'), /^CONNECTION_FAILED.*require_auth/],
+      [url('require_auth=!password'), /^clear$/],
+      [url('require_auth=password'), /^CONNECTION_FAILED.*none, which require_auth/],
+      [url('require_auth=md5,!none'), /^BAD_TARGET require_auth must be one of/],
+      [url('requiressl=1'), /^TLS/],
+      [url('sslaccept=strict'), /^CONNECTION_FAILED.*self.signed/],
+      [url(`sslmode=require&sslaccept=strict&sslcert=${server.cert}`), /^TLS$/],
+      [url('ssl=verify-full'), /^CONNECTION_FAILED.*self.signed/],
+      [url('sslMode=verify-full'), /^CONNECTION_FAILED.*self.signed/],
+      [
+        url(`${root}&ssl_min_protocol_version=TLSv1.3`),
+        /^CONNECTION_FAILED.*(?:version|protocol)/i,
+      ],
+      [url(`${root}&ssl_min_protocol_version=TLSv1.2`), /^TLS$/],
+      [url('gssencmode=require'), refused],
+      [url('sslcrldir=/etc/crl'), refused],
+      [url('sslcertmode=require'), refused],
+      [url('requirepeer=postgres'), refused],
+      [url('gssencmode=disable&sslsni=1&requiressl=0&pgbouncer=true'), /^clear$/],
+    ])
+    await expect([[url(root, 'postgres', '127.0.0.1'), /^CONNECTION_FAILED.*altnames/]], {
+      PGSSLMODE: 'verify-full',
+    })
+    await expect([[url(''), unbound]], { PGCHANNELBINDING: 'require' })
+    await expect([[url(''), refused]], { PGGSSENCMODE: 'require' })
+    const trustsServer = { NODE_EXTRA_CA_CERTS: server.cert, PGSSLCERT: '/no/such/file' }
+    await expect([[url(neon, 'scram'), /^TLS$/]], trustsServer)
+    await expect([[url('sslmode=verify-full'), /^CONNECTION_FAILED/]], {
+      ...trustsServer,
+      PGSSLROOTCERT: server.otherCert,
+    })
+  },
+)
+
+check(
   'a server without TLS is taken by prefer, and refused by require',
   async ({ name, query }) => {
     await query(RECORDS_WAY)

@@ -13,10 +13,10 @@ import { scratch } from '../support/scratch.js'
 
 const CLIENT_SSL = 0x800
 
-function certificate() {
+function certificate(names = 'DNS:localhost,IP:127.0.0.1') {
   const folder = scratch()
   const [key, cert] = ['key.pem', 'cert.pem'].map((name) => join(folder, name))
-  const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=DNS:localhost,IP:127.0.0.1']
+  const subject = ['-subj', '/CN=localhost', '-addext', `subjectAltName=${names}`]
   execFileSync(
     'openssl',
     ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert, ...subject],
@@ -81,36 +81,96 @@ const SETTINGS = {
   },
 }
 
-for (const [engine, { port, trusting, doubting }] of Object.entries(SETTINGS)) {
+/** Writes a row through a proxy with this certificate, once with each query string. Gives each outcome. */
+async function writeEach(engine, url, { key, cert }, host, searches) {
+  const real = new URL(url)
+  const proxy = createServer((client) => {
+    const upstream = connect(Number(real.port) || SETTINGS[engine].port, real.hostname)
+    const end = () => [client, upstream].map((socket) => socket.destroy())
+    for (const socket of [client, upstream]) socket.on('error', end).on('close', end)
+    const secure = () => new TLSSocket(client, { isServer: true, key, cert }).on('error', end)
+    UPGRADES[engine](client, upstream, secure).then(
+      (clear) => clear.pipe(upstream).pipe(clear),
+      end,
+    )
+  }).listen(0, '127.0.0.1')
+  await once(proxy, 'listening')
+  const urls = searches.map(
+    (search) =>
+      Object.assign(new URL(url), { host: `${host}:${proxy.address().port}`, search }).href,
+  )
+  const { stdout } = await runScript(`for (const url of ${code(urls)}) {
+    try {
+      const out = makeOutput(url)
+      out({ n: 1 })
+      out.close()
+      console.log('stored')
+    } catch (error) {
+      console.log(error.message)
+    }
+  }`)
+  proxy.close()
+  return stdout.trimEnd().split('\n')
+}
+
+for (const [engine, { trusting, doubting }] of Object.entries(SETTINGS)) {
   on(test, engine)(`${engine}: TLS settings in the URL encrypt, and check the certificate`, () =>
     withDatabase(engine, async ({ url, query }) => {
-      const { path, key, cert } = certificate()
-      const real = new URL(url)
-      const proxy = createServer((client) => {
-        const upstream = connect(Number(real.port) || port, real.hostname)
-        const end = () => [client, upstream].map((socket) => socket.destroy())
-        for (const socket of [client, upstream]) socket.on('error', end).on('close', end)
-        const secure = () => new TLSSocket(client, { isServer: true, key, cert }).on('error', end)
-        UPGRADES[engine](client, upstream, secure).then(
-          (clear) => clear.pipe(upstream).pipe(clear),
-          end,
-        )
-      }).listen(0, '127.0.0.1')
-      await once(proxy, 'listening')
-      const write = (search) =>
-        runScript(
-          `makeOutput(${code(Object.assign(new URL(url), { host: `localhost:${proxy.address().port}`, search }).href)})({ n: 1 })`,
-        )
-      const [trusted, doubted] = [
-        await write(trusting(encodeURIComponent(path))),
-        await write(doubting),
-      ]
-      proxy.close()
-      assert.equal(trusted.status, 0, trusted.stderr)
-      assert.match(doubted.stderr, /Cannot connect.*self.signed/)
+      const own = certificate()
+      const searches = [trusting(encodeURIComponent(own.path)), doubting]
+      const [trusted, doubted] = await writeEach(engine, url, own, 'localhost', searches)
+      assert.equal(trusted, 'stored')
+      assert.match(doubted, /Cannot connect.*self.signed/)
       assert.deepEqual(await query('SELECT n FROM output'), [{ n: 1 }])
     }),
   )
+
+  on(test, engine)(`${engine}: the certificate of an IP address must name that address`, () =>
+    withDatabase(engine, async ({ url }) => {
+      const outcome = async (names) => {
+        const own = certificate(names)
+        const search = `${trusting(own.path)}&sslaccept=strict`
+        return (await writeEach(engine, url, own, '127.0.0.1', [search]))[0]
+      }
+      assert.equal(await outcome('DNS:elsewhere,IP:127.0.0.1'), 'stored')
+      assert.match(await outcome('DNS:localhost'), /altnames/)
+    }),
+  )
 }
+
+on(test, 'mysql')("mysql: other clients' spellings are honoured or refused", () =>
+  withDatabase('mysql', async ({ url }) => {
+    const own = certificate()
+    // The proxy takes only TLS, so a row that is stored was encrypted.
+    const [stored, doubted, refused] = [/^stored$/, /self.signed/, /demands security/]
+    const cases = Object.entries({
+      'useSSL=true&requireSSL=true': stored,
+      'ssl=true': stored,
+      'tls=skip-verify': stored,
+      'sslaccept=accept_invalid_certs': stored,
+      'ssl={"rejectUnauthorized":false}': stored,
+      'ssl={"rejectUnauthorized":false,"minVersion":"TLSv1.2"}': stored,
+      [`sslaccept=strict&sslcert=${own.path}`]: stored,
+      [`ssl-verify-server-cert=true&ssl-ca=${own.path}`]: stored,
+      'ssl-verify-server-cert=true': doubted,
+      'tls=true': doubted,
+      'useSSL=true&verifyServerCertificate=true': doubted,
+      'ssl-mode=REQUIRED&sslaccept=strict': doubted,
+      'ssl-mode=REQUIRED&ssl={"rejectUnauthorized":true}': doubted,
+      'ssl-mode=REQUIRED&ssl={"minVersion":"TLSv1.3"}': /both/,
+      'ssl-mode=REQUIRED&tls-version=TLSv1.3': refused,
+      'ssl-crl=/etc/revoked.pem': refused,
+    })
+    const outcomes = await writeEach(
+      'mysql',
+      url,
+      own,
+      'localhost',
+      cases.map(([search]) => search),
+    )
+    for (const [i, [search, expected]] of cases.entries())
+      assert.match(outcomes[i], expected, `${search}: ${outcomes[i]}`)
+  }),
+)
 
 test.run()

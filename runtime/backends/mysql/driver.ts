@@ -20,6 +20,9 @@ export function mysqlDriver(location: string): Driver {
       rowsAsArray: true,
       charset: 'utf8mb4',
     })
+    // For an IP address mysql2 names no host to TLS, and Node would check the certificate against
+    // `localhost`. Node takes the name from here, where it puts it itself for a host that it looks up.
+    Object.assign(socketOf(client), { _host: client.config.host })
     // An error while idle has nobody to tell. The next use finds the socket gone, and reconnects.
     client.on('error', () => socketOf(client).destroy())
     await client.promise().connect()

@@ -1,9 +1,9 @@
 // Reads a URL for mysql2, which would ignore the TLS parameters of MySQL's own clients and of Prisma,
 // and connect in the clear.
-import { readFileSync } from 'node:fs'
 import type mysql2 from 'mysql2'
-import { OutputterError, printable, quoted } from '../../core/error.js'
+import { OutputterError, quoted } from '../../core/error.js'
 import { parseServerUrl, type ServerUrl } from '../server-url.js'
+import { type Mode, SecurityParameters } from '../table/security.js'
 
 export interface MysqlUrl {
   readonly options: mysql2.ConnectionOptions
@@ -11,10 +11,13 @@ export interface MysqlUrl {
   readonly otherwise?: mysql2.ConnectionOptions
 }
 
-const PRISMA_MODES = new Map([
-  ['strict', 'VERIFY_IDENTITY'],
-  ['accept_invalid_certs', 'REQUIRED'],
-])
+const MODES: readonly (readonly [RegExp, Mode])[] = [
+  [/^disabled?$/i, 'disable'],
+  [/^prefer(?:red)?$/i, 'prefer'],
+  [/^required?$/i, 'require'],
+  [/^verify[-_]ca$/i, 'verify-ca'],
+  [/^verify[-_](?:identity|full)$/i, 'verify-full'],
+]
 
 export function readMysqlUrl(location: string): MysqlUrl {
   const { user, password, hosts, path, query } = parseServerUrl(location) as ServerUrl
@@ -28,49 +31,46 @@ export function readMysqlUrl(location: string): MysqlUrl {
   const url = new URL(
     `mysql://${user}:${password}@${host.name || 'localhost'}:${host.port}${path}?${query}`,
   )
-  const take = (name: string): string | undefined => {
-    const key = [...url.searchParams.keys()].find(
-      (other) => other.toLowerCase().replace(/[-_]/g, '') === name,
-    )
-    const value = key && url.searchParams.get(key)
-    if (key) url.searchParams.delete(key)
-    return value ?? undefined
-  }
-  const files = Object.fromEntries(
-    ['ca', 'cert', 'key'].flatMap((name) => {
-      const file = take(`ssl${name}`)
-      return file ? [[name, contentOf(file, `ssl-${name}`)]] : []
-    }),
+  // mysql2 itself reads an `ssl` that names a profile, or that is JSON with more than this one key.
+  const ownSsl = url.searchParams
+    .get('ssl')
+    ?.match(/^(?:\{(?!"rejectUnauthorized":\w+\}$).*|Amazon RDS)$/s)?.[0]
+  const settings = new SecurityParameters(
+    [...url.searchParams].filter(([, value]) => value !== ownSsl),
   )
-  const accept = take('sslaccept')
-  const given = take('sslmode') ?? (accept && (PRISMA_MODES.get(accept) ?? accept))
-  const socketPath = take('socket')
+  const [ca, cert, key] = ['ssl-ca', 'ssl-cert', 'ssl-key'].map((name) => settings.file(name))
+  const socketPath = settings.get('socket')
+  const mode = settings.strictest(statedMode(settings) ?? (ca ? 'verify-ca' : cert && 'require'))
+  settings.refuseOthers()
+  for (const name of [...url.searchParams.keys()])
+    if (settings.isUnderstood(name) && url.searchParams.get(name) !== ownSsl)
+      url.searchParams.delete(name)
+
   const plain = { uri: url.href, ...(socketPath && { socketPath }) }
-  const unverified = { ...plain, ssl: { ...files, rejectUnauthorized: false } }
-  const mode =
-    given?.toLowerCase().replace('-', '_') ?? (files.ca ? 'verify_ca' : files.cert && 'required')
-  if (!mode)
-    return { options: plain, ...(!url.searchParams.has('ssl') && { otherwise: unverified }) }
-  if (/^disabled?$/.test(mode)) return { options: plain }
-  if (/^prefer(?:red)?$/.test(mode)) return { options: unverified, otherwise: plain }
-  if (/^required?$/.test(mode)) return { options: unverified }
-  if (/^verify_(?:ca|identity|full)$/.test(mode)) {
-    const ssl = { ...files, rejectUnauthorized: true, verifyIdentity: mode !== 'verify_ca' }
-    return { options: { ...plain, ssl } }
+  const verifyIdentity = mode === 'verify-full'
+  const rejectUnauthorized = verifyIdentity || mode === 'verify-ca'
+  const secure = {
+    ...plain,
+    ssl: { ca, cert, key, rejectUnauthorized, verifyIdentity } as mysql2.SslOptions,
   }
-  throw new OutputterError(
-    'BAD_TARGET',
-    `ssl-mode must be DISABLED, PREFERRED, REQUIRED, VERIFY_CA or VERIFY_IDENTITY, not ${quoted(given ?? '')}.`,
-  )
+  // Of two sets of demands, one would have to be ignored.
+  if (ownSsl && mode)
+    throw new OutputterError(
+      'BAD_TARGET',
+      'The URL has both `ssl` and other TLS settings. Give just ssl-mode and its files.',
+    )
+  if (!mode) return { options: plain, ...(!ownSsl && { otherwise: secure }) }
+  if (mode === 'disable') return { options: plain }
+  return { options: secure, ...((mode === 'prefer' || mode === 'allow') && { otherwise: plain }) }
 }
 
-function contentOf(path: string, parameter: string): Buffer {
-  try {
-    return readFileSync(path)
-  } catch (cause) {
-    const reason = printable((cause as Error).message)
-    throw new OutputterError('CONNECTION_FAILED', `Cannot read the URL's ${parameter}: ${reason}`, {
-      cause,
-    })
-  }
+function statedMode(settings: SecurityParameters): Mode | undefined {
+  const given = settings.get('ssl-mode')
+  if (given === undefined) return settings.get('sslaccept') ? 'require' : undefined
+  const [, mode] = MODES.find(([pattern]) => pattern.test(given)) ?? []
+  if (mode) return mode
+  throw new OutputterError(
+    'BAD_TARGET',
+    `ssl-mode must be DISABLED, PREFERRED, REQUIRED, VERIFY_CA or VERIFY_IDENTITY, not ${quoted(given)}.`,
+  )
 }

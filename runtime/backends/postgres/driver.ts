@@ -10,7 +10,8 @@ import { type Notices, warnOnce } from '../table/notices.js'
 import { silent } from '../table/silence.js'
 import { postgres } from './dialect.js'
 import { PostgresLink } from './link.js'
-import { type Way, waysToConnect } from './tls.js'
+import { logIn } from './login.js'
+import { PLAIN, securityOf } from './tls.js'
 import { readPostgresUrl, type Server } from './url.js'
 
 const READ_ONLY = '25006'
@@ -61,15 +62,19 @@ export function postgresDriver(
 
   async function connectTo(server: Server): Promise<Link> {
     const { host, port } = server
+    // Certificates are read anew for each connection, since they may have been renewed.
+    const { login, ways: overNetwork } = securityOf(parameters, label)
     // A Unix socket is never encrypted.
-    let ways: Way[] = host.startsWith('/') ? [{ ssl: false }] : waysToConnect(parameters, label)
+    let ways = host.startsWith('/') ? [PLAIN] : [...overNetwork]
     let failure: Error | undefined
     for (let way = ways.shift(); way; way = ways.shift()) {
-      const client = new Client({ ...config, host, port, ssl: way.ssl })
+      const binding = { enableChannelBinding: login.needsBinding && way.ssl !== false }
+      const client = new Client({ ...config, ...binding, host, port, ssl: way.ssl })
       // An error while idle has nobody to tell. The next use finds the socket gone, and reconnects.
       client.on('error', () => client.connection.stream.destroy())
       try {
-        await client.connect()
+        // A verified certificate already shows that no one is in between, which is what binding is for.
+        await logIn(client, way.isVerified ? { ...login, needsBinding: false } : login)
       } catch (error) {
         const { message } = error as Error
         const socket = client.connection.stream as TLSSocket

@@ -2,58 +2,91 @@
 // certificate that can be verified always is. Taking a later way is reported.
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import type { ConnectionOptions } from 'node:tls'
-import { OutputterError, printable, quoted } from '../../core/error.js'
+import type { ConnectionOptions, SecureVersion } from 'node:tls'
+import { printable } from '../../core/error.js'
+import { unless } from '../../system/io.js'
+import { MODES, type Mode, SecurityParameters } from '../table/security.js'
+import { type LoginRules, loginRulesOf } from './login.js'
+import { oneOf } from './url.js'
 
 export interface Way {
   readonly ssl: ConnectionOptions | false
+  /** It checks both the authority of the server's certificate and the name in it. */
+  readonly isVerified?: boolean
   /** What the user is told if this way is taken, given why the way before it failed. */
   readonly warning?: ((reason: string) => string) | undefined
 }
 
-const MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full', 'no-verify']
+/** libpq's parameters about security that have a variable too, as `sslmode` has `PGSSLMODE`. */
+const VARIABLES =
+  /^PG(?:SSL(?:ROOTCERT|CERT|CERTMODE|KEY|CRL|CRLDIR|M..PROTOCOLVERSION)|REQUIRE(?:SSL|AUTH|PEER)|CHANNELBINDING|GSSENCMODE)$/
 
-/** The mode that pg's own `ssl` parameter stands for. */
-const SSL_VALUES = new Map([
-  ['0', 'disable'],
-  ['false', 'disable'],
-  ['no-verify', 'no-verify'],
-])
+const VERSIONS: readonly SecureVersion[] = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3']
 
-const PLAIN: Way = { ssl: false }
+export const PLAIN: Way = { ssl: false }
 
-export function waysToConnect(parameters: ReadonlyMap<string, string>, label: string): Way[] {
-  const setting = (name: string): string | undefined =>
-    parameters.get(name) ?? (process.env[`PG${name.toUpperCase()}`] || undefined)
-  const mode = modeOf(parameters, setting('sslrootcert') === 'system')
-  if (mode === 'disable') return [PLAIN]
+/** All that a URL and the environment demand of a connection. */
+export function securityOf(
+  parameters: ReadonlyMap<string, string>,
+  label: string,
+): { ways: readonly Way[]; login: LoginRules } {
+  // As in libpq, a variable may name a client's certificate that is not there.
+  const isAbsent = (name: string, path: string): boolean =>
+    /^PGSSL(?:CERT|KEY)$/.test(name) && !existsSync(path)
+  const variables = Object.entries(process.env)
+    .filter(([name, value = '']) => VARIABLES.test(name) && !isAbsent(name, value))
+    .map(([name, value = '']) => [name.slice(2), value] as const)
+  const settings = new SecurityParameters([...variables, ...parameters])
+  const login = loginRulesOf(settings)
+  const mode = modeOf(parameters, settings, login)
+  const ways = waysToConnect(mode, settings, label)
+  settings.refuseOthers()
+  return { ways, login }
+}
 
-  /** A file that the URL names must exist. libpq's other files are used if they do. */
+/** Undefined if nothing speaks of TLS. */
+function modeOf(
+  parameters: ReadonlyMap<string, string>,
+  settings: SecurityParameters,
+  login: LoginRules,
+): Mode | undefined {
+  const isOff = /^(?:0|false)$/.test(settings.get('ssl') ?? '')
+  const own = settings.get('sslmode') ?? (isOff ? 'disable' : undefined)
+  const stated = oneOf('sslmode', own ?? (process.env.PGSSLMODE || undefined), MODES)
+  const namesFile = ['sslrootcert', 'sslcert', 'sslkey'].some((name) => parameters.has(name))
+  const impliesTls = settings.get('sslnegotiation') === 'direct' || namesFile
+  const needsTls = login.needsBinding || (impliesTls && own === undefined)
+  const mode = settings.strictest(stated, needsTls ? 'require' : undefined)
+  if (mode === 'disable') return mode
+  // Anyone can get a certificate from a public authority, so it proves nothing without the name.
+  if (settings.get('sslrootcert') === 'system') return 'verify-full'
+  // A list of revoked certificates is of use only if the certificate is checked.
+  return parameters.has('sslcrl') ? settings.strictest(mode, 'verify-ca') : mode
+}
+
+function waysToConnect(mode: Mode | undefined, settings: SecurityParameters, label: string): Way[] {
+  /** A file that is named must exist. libpq's usual files are used if they do. */
   const file = (name: string, usual: string): Buffer | undefined => {
-    const path = setting(name) ?? join(usualFolder(), usual)
-    if (path === 'system' || !(parameters.has(name) || existsSync(path))) return undefined
-    try {
-      return readFileSync(path)
-    } catch (cause) {
-      if (!parameters.has(name)) return undefined
-      const reason = printable((cause as Error).message)
-      throw new OutputterError('CONNECTION_FAILED', `Cannot read the URL's ${name}: ${reason}`, {
-        cause,
-      })
-    }
+    if (settings.get(name) === 'system' || mode === 'disable') return undefined
+    const path = join(usualFolder(), usual)
+    return settings.file(name) ?? unless(['ENOENT', 'ENOTDIR', 'EACCES'], () => readFileSync(path))
   }
-  const cert = file('sslcert', 'postgresql.crt')
+  const version = (name: string): SecureVersion | undefined =>
+    oneOf(name, settings.get(name), VERSIONS)
+  const [cert, key] = [file('sslcert', 'postgresql.crt'), file('sslkey', 'postgresql.key')]
+  const [ca, crl] = [file('sslrootcert', 'root.crt'), file('sslcrl', 'root.crl')]
   const client = {
-    cert,
-    key: cert && file('sslkey', 'postgresql.key'),
-    passphrase: parameters.get('sslpassword'),
+    ...(cert && { cert, key }),
+    passphrase: settings.get('sslpassword'),
+    minVersion: version('ssl_min_protocol_version'),
+    maxVersion: version('ssl_max_protocol_version'),
+    ...(settings.get('sslcrl') && { crl }),
   }
   const unverified = { ...client, rejectUnauthorized: false }
+  if (mode === 'disable') return [PLAIN]
   if (mode === 'no-verify') return [{ ssl: unverified }]
 
-  const ca = file('sslrootcert', 'root.crt')
-  const own = { ...client, ca, crl: file('sslcrl', 'root.crl') }
-  const wantsNoWarning = parameters.get('uselibpqcompat') === 'true'
+  const wantsNoWarning = settings.get('uselibpqcompat') === 'true'
   const lesser = (ssl: Way['ssl'], what: string, cure: string): Way => ({
     ssl,
     warning: wantsNoWarning
@@ -62,9 +95,12 @@ export function waysToConnect(parameters: ReadonlyMap<string, string>, label: st
           `${what} (${printable(reason)}). Going on, as ${mode ? `sslmode=${mode}` : 'a URL with no sslmode'} allows. ${cure}`,
   })
 
-  // Node's own authorities are trusted too, unless the URL names one.
-  const ways: Way[] = parameters.has('sslrootcert') && ca ? [] : [{ ssl: client }]
-  if (ca) ways.push({ ssl: own })
+  // Node's own authorities are trusted too, unless one is named.
+  const own = { ...client, ca, crl, rejectUnauthorized: true }
+  const ways: Way[] = []
+  if (!ca || !settings.get('sslrootcert'))
+    ways.push({ ssl: { ...client, rejectUnauthorized: true }, isVerified: true })
+  if (ca) ways.push({ ssl: own, isVerified: true })
   if (mode === 'verify-full') return ways
   if (ca) {
     const anyName = { ...own, checkServerIdentity: () => undefined }
@@ -88,27 +124,6 @@ export function waysToConnect(parameters: ReadonlyMap<string, string>, label: st
   if (mode === undefined) return [PLAIN, ...ways]
   const cure = 'Use sslmode=require to refuse this, or sslmode=disable to accept it quietly.'
   return [...ways, lesser(false, `The connection to ${label} is not encrypted`, cure)]
-}
-
-/** Undefined if nothing speaks of TLS. */
-function modeOf(
-  parameters: ReadonlyMap<string, string>,
-  trustsSystem: boolean,
-): string | undefined {
-  const ssl = parameters.get('ssl')
-  const impliesTls =
-    ['sslrootcert', 'sslcert', 'sslkey'].some((name) => parameters.has(name)) ||
-    parameters.get('sslnegotiation') === 'direct'
-  const implied = ssl ? (SSL_VALUES.get(ssl) ?? 'require') : impliesTls ? 'require' : undefined
-  const mode = parameters.get('sslmode') ?? implied ?? (process.env.PGSSLMODE || undefined)
-  if (mode !== undefined && !MODES.includes(mode)) {
-    throw new OutputterError(
-      'BAD_TARGET',
-      `sslmode must be one of ${MODES.join(', ')}, not ${quoted(mode)}.`,
-    )
-  }
-  // Anyone can get a certificate from a public authority, so it proves nothing without the name.
-  return trustsSystem && mode !== 'disable' ? 'verify-full' : mode
 }
 
 function usualFolder(): string {

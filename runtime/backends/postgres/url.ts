@@ -48,6 +48,16 @@ export interface Server {
 
 const badUrl = (message: string): OutputterError => new OutputterError('BAD_TARGET', message)
 
+/** Refuses a parameter's value, if it has one, that is none of these. */
+export function oneOf<T extends string>(
+  name: string,
+  value: string | undefined,
+  choices: readonly T[],
+): T | undefined {
+  if (value === undefined || choices.includes(value as T)) return value as T | undefined
+  throw badUrl(`${name} must be one of ${choices.join(', ')}, not ${quoted(value)}.`)
+}
+
 export function readPostgresUrl(location: string, access: 'read' | 'write'): PostgresUrl {
   const url = parseServerUrl(location) as ServerUrl
   const parameters = new Map([...new URLSearchParams(url.query)].filter(([, value]) => value))
@@ -94,12 +104,8 @@ function serversOf(
     throw badUrl(`The URL's port must be a number up to 65535, not ${quoted(badPort)}.`)
 
   const given = parameters.get('target_session_attrs') ?? (PGTARGETSESSIONATTRS || 'any')
-  const tests = SERVER_TESTS.get(given === 'any' && access === 'write' ? 'read-write' : given)
-  if (!tests) {
-    throw badUrl(
-      `target_session_attrs must be one of ${[...SERVER_TESTS.keys()].join(', ')}, not ${quoted(given)}.`,
-    )
-  }
+  oneOf('target_session_attrs', given, [...SERVER_TESTS.keys()])
+  const tests = SERVER_TESTS.get(given === 'any' && access === 'write' ? 'read-write' : given) ?? []
   // With one host there is nothing to choose.
   return (hosts.length > 1 ? tests : [undefined]).flatMap((test) =>
     hosts.map((host, i) => ({
