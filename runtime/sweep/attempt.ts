@@ -1,9 +1,9 @@
 // One attempt at a run: claim it on every target, clear its old rows, run it, and mark it finished.
-import { LIFE_SIGN_MS } from '../backends/attempt.js'
+import { LIFE_SIGN_MS } from '../backends/runs/attempt.js'
+import type { Run } from '../backends/runs/record.js'
 import { asOutputterError, type OutputterError } from '../core/error.js'
 import type { SinkState } from '../core/sink.js'
 import type { Transport } from '../core/transport.js'
-import type { Run } from './record.js'
 import type { Keeper } from './records.js'
 
 export type Outcome = 'stored' | 'skipped' | 'busy'

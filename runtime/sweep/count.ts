@@ -1,10 +1,10 @@
+import { countDatasetRuns } from '../backends/parquet/run-record.js'
+import type { RunCounts } from '../backends/runs/record.js'
 import type { Address } from '../backends/storage.js'
+import { countTableRuns } from '../backends/table/run-record.js'
+import { countTextRuns } from '../backends/text/runs/record.js'
 import { drive } from '../system/steps.js'
-import { countDatasetRuns } from './dataset-record.js'
-import type { RunCounts } from './record.js'
 import { engineNamed, TEXT_STORAGES } from './records.js'
-import { countTableRuns } from './table-record.js'
-import { countTextRuns } from './text-record.js'
 
 /** How many of a target's runs are finished, for `show`. Undefined if it has no record. It changes nothing. */
 export async function countRuns(

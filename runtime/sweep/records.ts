@@ -1,15 +1,19 @@
 // Which kind of record each storage keeps.
 
+import { sourceFor } from '../api/read-output.js'
+import { DatasetRecord } from '../backends/parquet/run-record.js'
+import type { RunRecord } from '../backends/runs/record.js'
+import type { Source } from '../backends/source.js'
 import type { Connection } from '../backends/table/connection.js'
 import type { TableName } from '../backends/table/dialect.js'
+import { TableRecord } from '../backends/table/run-record.js'
+import { SharedConnection } from '../backends/table/shared-connection.js'
 import type { TableStorage } from '../backends/table/storage.js'
 import type { Site } from '../backends/target.js'
-import { ENGINES } from '../targets.js'
-import { DatasetRecord } from './dataset-record.js'
-import type { RunRecord } from './record.js'
-import { SharedConnection } from './shared-connection.js'
-import { TableRecord } from './table-record.js'
-import { TextRecord } from './text-record.js'
+import { TextRecord } from '../backends/text/runs/record.js'
+import type { Column } from '../core/column.js'
+import type { ReadOptions } from '../core/options.js'
+import { addressOf, ENGINES } from '../targets.js'
 
 /** A record, and what tells its target's runs from those of other targets. */
 export interface Keeper {
@@ -41,7 +45,10 @@ export function keeperOf({ storage, label, plan, connection }: Site): Keeper | u
   const { path } = plan as { path: string }
   if (storage === 'dataset')
     return { record: new DatasetRecord(path), label, scope: '', order: path }
-  if (TEXT_STORAGES.includes(storage))
-    return { record: new TextRecord(path, label, plan as object), label, scope: '', order: path }
-  return undefined
+  if (!TEXT_STORAGES.includes(storage)) return undefined
+  const { format, separator, escapeFormulas } = plan as ReadOptions
+  const read = (columns: Column[], where: object): Source =>
+    sourceFor(addressOf, { name: '', columns }, path, { format, separator, escapeFormulas, where })
+      .source
+  return { record: new TextRecord(path, label, read), label, scope: '', order: path }
 }

@@ -2,7 +2,7 @@
 import { utimesSync } from 'node:fs'
 import { join } from 'node:path'
 import { unless } from '../../system/io.js'
-import { attemptParts } from '../attempt.js'
+import { attemptParts } from '../runs/attempt.js'
 
 /** The folder of a dataset that holds its record of runs, and the parts that wait. */
 export const RUNS_FOLDER = '.runs'

@@ -3,7 +3,7 @@ import type { Done } from '../../core/backend.js'
 import type { DialectName } from '../../core/definition.js'
 import { OutputterError } from '../../core/error.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
-import { attemptParts, LIFE_SIGN_MS } from '../attempt.js'
+import { attemptParts, LIFE_SIGN_MS } from '../runs/attempt.js'
 import type { Tally } from './connection.js'
 import { type Session, type TableName, tableSql } from './dialect.js'
 

@@ -4,7 +4,7 @@ import { appendFileSync, closeSync, existsSync, openSync, statSync, truncateSync
 import { OutputterError } from '../../../core/error.js'
 import { beside } from '../../../system/beside.js'
 import { readAt } from '../../../system/io.js'
-import { attemptParts } from '../../attempt.js'
+import { attemptParts } from '../../runs/attempt.js'
 
 export const LINE_FEED = 0x0a
 

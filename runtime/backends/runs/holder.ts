@@ -1,10 +1,10 @@
 // A holder names one call of `runOnce`: its process, its thread, and a random part.
 import { existsSync, readlinkSync } from 'node:fs'
 import { threadId } from 'node:worker_threads'
-import { uniqueId } from '../system/crypto.js'
-import { ABANDONED_MS } from '../system/file-lock.js'
-import { unless } from '../system/io.js'
-import { idText, isOwnId, isRunning, ownId, parseId } from '../system/process-id.js'
+import { uniqueId } from '../../system/crypto.js'
+import { ABANDONED_MS } from '../../system/file-lock.js'
+import { unless } from '../../system/io.js'
+import { idText, isOwnId, isRunning, ownId, parseId } from '../../system/process-id.js'
 
 /** This thread's holders that are at work. Two copies of the package share the set. */
 function atWork(): Set<string> {

@@ -1,15 +1,11 @@
 // The record of runs beside a CSV, TSV or JSONL file. It changes only under the file's lock.
 import { statSync } from 'node:fs'
-import { sourceFor } from '../api/read-output.js'
-import { readInto } from '../backends/source.js'
-import { RunLog } from '../backends/text/write/run-log.js'
-import { fromCell } from '../core/cell.js'
-import type { ReadOptions } from '../core/options.js'
-import { cell } from '../core/vector.js'
-import { FileLock } from '../system/file-lock.js'
-import { isOwnId, parseId } from '../system/process-id.js'
-import { addressOf } from '../targets.js'
-import { isAlive } from './holder.js'
+import { fromCell } from '../../../core/cell.js'
+import type { Column } from '../../../core/column.js'
+import { cell } from '../../../core/vector.js'
+import { FileLock } from '../../../system/file-lock.js'
+import { isOwnId, parseId } from '../../../system/process-id.js'
+import { isAlive } from '../../runs/holder.js'
 import {
   type Claim,
   cannotTellRows,
@@ -18,9 +14,11 @@ import {
   type RunCounts,
   type RunRecord,
   takenOver,
-} from './record.js'
-import { type LoggedRun, TextLog } from './text-log.js'
-import { afterCuts, cutOut, isInPlace, relocate } from './text-rows.js'
+} from '../../runs/record.js'
+import { readInto, type Source } from '../../source.js'
+import { RunLog } from '../write/run-log.js'
+import { type LoggedRun, TextLog } from './log.js'
+import { afterCuts, cutOut, isInPlace, relocate } from './rows.js'
 
 /** By file, so that a program which opens a sink for each run does not read a long log each time. */
 const logs = new Map<string, TextLog>()
@@ -40,7 +38,7 @@ export class TextRecord implements RunRecord {
   constructor(
     private readonly file: string,
     private readonly label: string,
-    private readonly style: ReadOptions,
+    private readonly read: (columns: Column[], where: object) => Source,
   ) {}
 
   async isFinished(run: Run): Promise<boolean> {
@@ -169,13 +167,7 @@ export class TextRecord implements RunRecord {
         each.cell === null ? null : cell(fromCell(each.column, each.cell)),
       ]),
     )
-    const { format, separator, escapeFormulas } = this.style
-    const { source } = sourceFor(addressOf, { name: '', columns }, this.file, {
-      format,
-      separator,
-      escapeFormulas,
-      where,
-    })
+    const source = this.read(columns, where)
     let count = 0
     await readInto(source, {
       begin: () => {

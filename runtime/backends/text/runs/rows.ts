@@ -1,11 +1,11 @@
 // Finds and removes a run's rows in a text file. It goes by bytes and lines, and knows no format.
 import { closeSync, fstatSync, openSync } from 'node:fs'
-import { chunksOf } from '../backends/text/read/records.js'
-import { bytesOf, LINE_FEED, lineHash, type Write } from '../backends/text/write/run-log.js'
-import { replaceFile } from '../system/beside.js'
-import type { FileLock } from '../system/file-lock.js'
-import { unless } from '../system/io.js'
-import type { LoggedRun } from './text-log.js'
+import { replaceFile } from '../../../system/beside.js'
+import type { FileLock } from '../../../system/file-lock.js'
+import { unless } from '../../../system/io.js'
+import { chunksOf } from '../read/records.js'
+import { bytesOf, LINE_FEED, lineHash, type Write } from '../write/run-log.js'
+import type { LoggedRun } from './log.js'
 
 /** Whether a write's first and last lines are still where it put them. */
 export function isInPlace(file: string, { start, end, first, last }: Write): boolean {

@@ -1,10 +1,10 @@
 // The log `.NAME.runs` beside a text file. After a header, each line changes what is known of one run.
 import { appendFileSync, statSync } from 'node:fs'
-import { bytesOf, logPathOf, type Write } from '../backends/text/write/run-log.js'
-import { OutputterError, quoted } from '../core/error.js'
-import { replaceFile } from '../system/beside.js'
-import { uniqueId } from '../system/crypto.js'
-import { checkVersion, VERSION } from './record.js'
+import { OutputterError, quoted } from '../../../core/error.js'
+import { replaceFile } from '../../../system/beside.js'
+import { uniqueId } from '../../../system/crypto.js'
+import { checkVersion, VERSION } from '../../runs/record.js'
+import { bytesOf, logPathOf, type Write } from '../write/run-log.js'
 
 export interface LoggedRun {
   statics: unknown

@@ -1,6 +1,6 @@
-import type { Connection } from '../backends/table/connection.js'
-import { drive, type Steps } from '../system/steps.js'
-import { Turns } from '../system/turns.js'
+import { drive, type Steps } from '../../system/steps.js'
+import { Turns } from '../../system/turns.js'
+import type { Connection } from './connection.js'
 
 /** The connection for a table's record of runs. Runs that are at work together take turns on it. */
 export class SharedConnection {

@@ -1,12 +1,13 @@
 // Finds a run's rows in a table: by its statics, and by the count and positions that the writer recorded.
-import { type Session, type TableName, tableSql } from '../backends/table/dialect.js'
-import { matchColumn } from '../backends/table/fit.js'
-import { positionsOf } from '../backends/table/run-table.js'
-import type { Limits } from '../core/backend.js'
-import type { Cell } from '../core/cell.js'
-import { quoted } from '../core/error.js'
-import { type Steps, wait } from '../system/steps.js'
-import { cannotTellRows, type Run } from './record.js'
+
+import type { Limits } from '../../core/backend.js'
+import type { Cell } from '../../core/cell.js'
+import { quoted } from '../../core/error.js'
+import { type Steps, wait } from '../../system/steps.js'
+import { cannotTellRows, type Run } from '../runs/record.js'
+import { type Session, type TableName, tableSql } from './dialect.js'
+import { matchColumn } from './fit.js'
+import { positionsOf } from './run-table.js'
 
 /** What the writer recorded of an attempt's rows. */
 export interface Written {

@@ -1,10 +1,10 @@
 // What `runOnce` asks of the record of runs that each target keeps with its rows.
-import { type Cell, fromCell } from '../core/cell.js'
-import { type ColumnSpec, portable } from '../core/column.js'
-import { OutputterError, printable } from '../core/error.js'
-import type { Statics } from '../core/statics.js'
-import { sha256 } from '../system/crypto.js'
-import type { Maybe } from '../system/steps.js'
+import { type Cell, fromCell } from '../../core/cell.js'
+import { type ColumnSpec, portable } from '../../core/column.js'
+import { OutputterError, printable } from '../../core/error.js'
+import type { Statics } from '../../core/statics.js'
+import { sha256 } from '../../system/crypto.js'
+import type { Maybe } from '../../system/steps.js'
 
 /** The version of all three kinds of record. */
 export const VERSION = 1

@@ -12,12 +12,11 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { attemptId } from '../backends/attempt.js'
-import { CLAIM_FOLDER, RUNS_FOLDER, STAGED, showLife } from '../backends/parquet/staging.js'
-import { OutputterError, quoted } from '../core/error.js'
-import { renameWhenFree, replaceFile } from '../system/beside.js'
-import { unless } from '../system/io.js'
-import { isAlive } from './holder.js'
+import { OutputterError, quoted } from '../../core/error.js'
+import { renameWhenFree, replaceFile } from '../../system/beside.js'
+import { unless } from '../../system/io.js'
+import { attemptId } from '../runs/attempt.js'
+import { isAlive } from '../runs/holder.js'
 import {
   type Claim,
   checkVersion,
@@ -27,7 +26,8 @@ import {
   type RunRecord,
   takenOver,
   VERSION,
-} from './record.js'
+} from '../runs/record.js'
+import { CLAIM_FOLDER, RUNS_FOLDER, STAGED, showLife } from './staging.js'
 
 const RUN_FILE = 'run.json'
 

@@ -1,10 +1,8 @@
 // The record of runs in a database: one line a run, in the table `__outputter_runs`.
-import type { Connection } from '../backends/table/connection.js'
-import { type Session, type TableName, tableSql } from '../backends/table/dialect.js'
-import { runsTableOf } from '../backends/table/run-table.js'
-import type { DialectName } from '../core/definition.js'
-import { type Steps, wait } from '../system/steps.js'
-import { isAlive } from './holder.js'
+
+import type { DialectName } from '../../core/definition.js'
+import { type Steps, wait } from '../../system/steps.js'
+import { isAlive } from '../runs/holder.js'
 import {
   type Claim,
   checkVersion,
@@ -14,9 +12,12 @@ import {
   type RunRecord,
   takenOver,
   VERSION,
-} from './record.js'
+} from '../runs/record.js'
+import type { Connection } from './connection.js'
+import { type Session, type TableName, tableSql } from './dialect.js'
+import { RunRows, type Written } from './run-rows.js'
+import { runsTableOf } from './run-table.js'
 import type { SharedConnection } from './shared-connection.js'
-import { RunRows, type Written } from './table-rows.js'
 
 const COLUMNS = `run_key char(32) PRIMARY KEY, version integer NOT NULL, table_name text NOT NULL,
   statics text NOT NULL, state varchar(16) NOT NULL, row_count bigint NOT NULL,
