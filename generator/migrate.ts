@@ -15,8 +15,8 @@ interface MigrateOptions {
 
 function connectionOf(database: unknown): { connection: Connection; label: string } {
   for (const recognise of NODE.targetKinds) {
-    const site = recognise(database, {})?.site?.()
-    if (site?.connection) return { connection: site.connection as Connection, label: site.label }
+    const found = recognise(database, {})?.connect?.()
+    if (found) return { ...found, connection: found.connection as Connection }
   }
   throw new OutputterError(
     'BAD_TARGET',

@@ -2,11 +2,11 @@
 import { counted } from '../../runtime/backends/frame/preview.js'
 import { TableSource } from '../../runtime/backends/table/table-source.js'
 import type { ReadOptions } from '../../runtime/core/options.js'
-import { countRuns } from '../../runtime/sweep/count.js'
 import { CHART_LIMITS, chartLines } from '../inspect/chart.js'
 import { type Axes, Curves, curvesJson, type Limits } from '../inspect/curves.js'
 import { bold, clipped, type Look, widthOf, wrapped } from '../inspect/layout.js'
 import { summaryLines } from '../inspect/report.js'
+import { countsOf, type RunCounts, runsAt } from '../inspect/runs.js'
 import { Summary, summaryJson } from '../inspect/summary.js'
 import { type OneOf, type Wanted, whereOf } from '../inspect/where.js'
 import { type Opened, open, printOnce, readWithProgress } from './reading.js'
@@ -32,7 +32,7 @@ export class Panel {
   private readonly table: TableSource | undefined
   private readonly where: Record<string, OneOf>
   private readonly rows: Summary | Curves
-  private runs: { finished: number; unfinished: number } | undefined
+  private runs: RunCounts | undefined
   /** Rows a second, when following. */
   private rate: number | undefined
   private lastStart: number | undefined
@@ -61,7 +61,7 @@ export class Panel {
     const { opened, rows, lastStart } = this
     const [earlier, start] = [rows.rowCount, performance.now()]
     await readWithProgress(opened, rows)
-    this.runs = await countRuns(opened.address, this.table?.tableName).catch((error) => {
+    this.runs = await runsAt(opened.address, this.table?.tableName).then(countsOf, (error) => {
       printOnce(opened.notes, `The runs cannot be counted. ${error.message}`)
       return undefined
     })

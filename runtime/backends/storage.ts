@@ -1,12 +1,13 @@
 // Targets that are named by a path or URL. Either thread can open one, from a plan of plain data.
 import type { Backend, Done } from '../core/backend.js'
-import type { Format, OptionName } from '../core/options.js'
+import type { Format, OptionName, ReadOptions } from '../core/options.js'
 import type { TransportSettings } from '../transport/delivery.js'
 import { InlineTransport } from '../transport/inline.js'
 import { flushAt } from '../transport/open-transports.js'
 import { QueuedTransport } from '../transport/queued.js'
 import { ThreadedTransport } from '../transport/threaded.js'
 import { WriterThread } from '../transport/writer-thread.js'
+import type { RunRecord } from './runs/record.js'
 import type { ReadRequest, Source } from './source.js'
 import type { SinkSetup, Target } from './target.js'
 
@@ -33,6 +34,11 @@ export interface Storage<Plan = unknown> {
   planToJoin?(plan: Plan): Plan | undefined
   /** `writing` is the plan of the sink that asks, if it is one that collects its own rows. */
   read(address: Address, request: ReadRequest, writing?: Plan): Source
+  /**
+   * The target's record of runs, if rows can be removed from it again. Only with `writing`, the plan
+   * of an open sink, may the record be changed.
+   */
+  runs?(address: Address, options: ReadOptions, writing?: Plan): RunRecord
 }
 
 /** How a sink has to treat one path or URL. */
@@ -82,7 +88,7 @@ export function storedTarget(address: Address): Target {
     keepsOldRows: !isWriteOnly || options.includes('mode'),
     ...(!isWriteOnly && {
       read,
-      site: () => ({ storage: storage.name, label, plan: opened.plan }),
+      runs: () => storage.runs?.(address, opened.setup.options, opened.plan),
     }),
     open(setup) {
       // A new thread starts up while the plan is being made.

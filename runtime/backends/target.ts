@@ -1,8 +1,9 @@
-import type { Resume } from '../core/backend.js'
+import type { Attempt, Resume } from '../core/backend.js'
 import type { Schema } from '../core/definition.js'
 import type { OptionName, Options } from '../core/options.js'
 import type { SinkRoot, SinkState } from '../core/sink.js'
 import type { Transport } from '../core/transport.js'
+import type { RunRecord } from './runs/record.js'
 import type { ReadRequest, Source } from './source.js'
 
 /** What `makeOutput` has settled before it opens any target. */
@@ -10,17 +11,6 @@ export interface SinkSetup {
   readonly schema: Schema | undefined
   readonly options: Options
   readonly resume: Resume | undefined
-}
-
-/** An open target that lasts, as plain facts for code outside its backend. */
-export interface Site {
-  /** The name of its storage. */
-  readonly storage: string
-  readonly label: string
-  /** What its backend was made from. */
-  readonly plan: unknown
-  /** For a table in a database that the caller gave: a `Connection` through that database. */
-  readonly connection?: unknown
 }
 
 /** One place for rows to go, once the user's argument has been recognised. */
@@ -41,13 +31,17 @@ export interface Target {
   readonly isTransient?: boolean
   /** The sink that it feeds, if it is one. */
   readonly sink?: SinkState
+  /** The sinks, made from that one, that it feeds during each attempt at a run. */
+  readonly sinksByAttempt?: Map<Attempt, SinkState>
   open(setup: SinkSetup): Transport
   /** What `out()` returns, if not a handle. */
   result?(rowCount: number): unknown
   /** Reads what is stored, for `collect()`. The request's columns are the sink's own. */
   read?(request: Pick<ReadRequest, 'columns' | 'selection'>): Source
-  /** Where it stores rows, once it is open. `runOnce` keeps its record of runs there. */
-  site?(): Site
+  /** Its record of runs, once it is open, if rows can be removed from it again. */
+  runs?(): RunRecord | undefined
+  /** If it is a table in a database that the caller gave: a `Connection` through that database. */
+  connect?(): { readonly connection: unknown; readonly label: string }
 }
 
 /** A sink's root as `makeOutput` makes it. */

@@ -6,6 +6,9 @@ import type { PackedBatch } from './packed-batch.js'
 /** Work that is finished on return, or when the promise settles. */
 export type Done = void | Promise<void>
 
+/** The id of one try at a run of `runOnce`. */
+export type Attempt = string
+
 /**
  * Stores batches in one target. It gets the same plain columns and batches on the writer thread as
  * on the caller's. No method is called before the previous one has finished.
@@ -35,7 +38,7 @@ export interface Backend {
   /** Stores all the held rows, or none and gives false. Then they are all given to `write`. */
   commitHeld?(): Promise<boolean>
   /** The rows that follow belong to this attempt at a run of `runOnce`, or to none. */
-  setAttempt?(attempt: string | undefined): Done
+  setAttempt?(attempt: Attempt | undefined): Done
   /** Stores whatever `write` holds back. With `forReading`, a reader must then find every row. */
   flush?(forReading: boolean): Done
   /** Called about ten times a second, for work that is due by age. */

@@ -1,4 +1,4 @@
-import type { Done } from './backend.js'
+import type { Attempt, Done } from './backend.js'
 import type { Strip } from './batch.js'
 import {
   type Call,
@@ -10,7 +10,7 @@ import {
 } from './call.js'
 import type { Column } from './column.js'
 import type { Options } from './options.js'
-import type { Attempt, Transport } from './transport.js'
+import type { Transport } from './transport.js'
 
 /** What a sink shares with those made from it by `with`: the columns, and a transport for each target. */
 export class Channel {
@@ -18,7 +18,7 @@ export class Channel {
   readonly direct: Transport | undefined
   /** The transports that have a call's rows, and have yet to be told that the call has ended. */
   private unended: Transport[] = []
-  private attempts: readonly Attempt[] | undefined
+  private attempts: readonly (Attempt | undefined)[] | undefined
 
   constructor(
     public set: ColumnSet,
@@ -31,7 +31,7 @@ export class Channel {
   }
 
   /** Tells each transport which attempt at a run, if any, the next rows belong to. */
-  setAttempts(attempts: readonly Attempt[] | undefined): void {
+  setAttempts(attempts: readonly (Attempt | undefined)[] | undefined): void {
     if (attempts === this.attempts) return
     this.attempts = attempts
     // A sink looks at the set on every call anyway, so a new one tells it at no extra cost.

@@ -1,4 +1,4 @@
-import type { Done } from './backend.js'
+import type { Attempt, Done } from './backend.js'
 import { type ColumnSet, type NamedValues, newColumn } from './call.js'
 import type { Channel } from './channel.js'
 import type { Condition } from './condition.js'
@@ -9,7 +9,7 @@ import { generatedRow, type SingleRow, schemalessRow } from './single-row.js'
 import { addStatics, type Statics, staticRepeated } from './statics.js'
 import { keptRows, SingleValueTest } from './thin.js'
 import { forUsers, tracedFromCaller } from './trace.js'
-import type { Attempt, Transport } from './transport.js'
+import type { Transport } from './transport.js'
 import { cell } from './vector.js'
 
 /** A registered symbol, so that two copies of the package know each other's sinks. */
@@ -46,7 +46,7 @@ export interface SinkSettings {
   /** From the `where` option. */
   readonly conditions: readonly Condition[]
   /** Inside `runOnce`: the attempt at the run, for each transport. */
-  readonly attempts?: readonly Attempt[] | undefined
+  readonly attempts?: readonly (Attempt | undefined)[] | undefined
 }
 
 export class SinkState {

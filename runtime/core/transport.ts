@@ -1,10 +1,7 @@
-import type { Done, Limits } from './backend.js'
+import type { Attempt, Done, Limits } from './backend.js'
 import type { Batch, Strip } from './batch.js'
 import type { Call } from './call.js'
 import type { Column } from './column.js'
-
-/** The id of an attempt at a run of `runOnce`, or for a branch that is a sink, the sink to feed meanwhile. */
-export type Attempt = string | object | undefined
 
 /**
  * Lends a sink the batch to fill, and carries the filled rows to one target. For each call the sink
@@ -28,8 +25,8 @@ export interface Transport {
   nextBatch(strips: readonly Strip[], row: number): void
   /** Accepts the rows below `batch.length`. */
   endCall(): void
-  /** The rows of later calls belong to this attempt. */
-  setAttempt?(attempt: Attempt): void
+  /** The rows of later calls belong to this attempt, or to none. */
+  setAttempt?(attempt: Attempt | undefined): void
   /** Stores every accepted row. It never throws: a failure is kept for `throwFailure`. */
   flush(forReading?: boolean): Done
   /** Throws what has gone wrong in the background, if anything has. */

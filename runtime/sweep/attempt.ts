@@ -1,15 +1,15 @@
 // One attempt at a run: claim it on every target, clear its old rows, run it, and mark it finished.
 import { LIFE_SIGN_MS } from '../backends/runs/attempt.js'
-import type { Run } from '../backends/runs/record.js'
+import type { Run, RunRecord } from '../backends/runs/record.js'
 import { asOutputterError, type OutputterError } from '../core/error.js'
 import type { SinkState } from '../core/sink.js'
 import type { Transport } from '../core/transport.js'
-import type { Keeper } from './records.js'
 
 export type Outcome = 'stored' | 'skipped' | 'busy'
 
 /** A run's share in one target that lasts. */
-export interface Share extends Keeper {
+export interface Share {
+  readonly record: RunRecord
   readonly run: Run
   readonly transport: Transport
   /** The sink that feeds the transport during this attempt. */
@@ -30,7 +30,7 @@ export async function attempt(
   }, LIFE_SIGN_MS).unref()
   try {
     // Everyone claims in the same order, so that two rivals cannot each stop the other.
-    const place = ({ order, run }: Share): string => order + run.key
+    const place = ({ record, run }: Share): string => record.order + run.key
     for (const share of shares.toSorted((a, b) => (place(a) < place(b) ? -1 : 1))) {
       const claim = await recording(share, () => share.record.claim(share.run, holder))
       if (claim === 'busy') return 'busy'
@@ -44,7 +44,7 @@ export async function attempt(
     // The first claim goes last, so that a rival stops there until every target is marked.
     for (const share of held.toReversed()) {
       const same = shares.filter(
-        (other) => other.order === share.order && other.run.key === share.run.key,
+        (other) => other.record.order === share.record.order && other.run.key === share.run.key,
       )
       const rowCount = same.reduce((sum, { sink }) => sum + sink.rowCount, 0)
       await recording(share, () => share.record.finish(share.run, holder, rowCount))
@@ -114,7 +114,7 @@ async function store(
   if (errors.length > 0) throw errors[0]
 }
 
-async function recording<T>({ label }: Share, work: () => T | Promise<T>): Promise<T> {
+async function recording<T>({ record: { label } }: Share, work: () => T | Promise<T>): Promise<T> {
   try {
     return await work()
   } catch (cause) {

@@ -1,18 +1,20 @@
 import { attemptId } from '../backends/runs/attempt.js'
 import { endHolder, startHolder } from '../backends/runs/holder.js'
-import { runOf } from '../backends/runs/record.js'
+import { type RunRecord, runOf } from '../backends/runs/record.js'
 import { rootOf, type Target } from '../backends/target.js'
+import type { Attempt } from '../core/backend.js'
 import { OutputterError, quoted, shown } from '../core/error.js'
 import { isRecord } from '../core/options.js'
 import { callable, type SinkState, stateOf } from '../core/sink.js'
 import { addStatics, type Statics } from '../core/statics.js'
-import type { Attempt, Transport } from '../core/transport.js'
+import type { Transport } from '../core/transport.js'
 import { cell } from '../core/vector.js'
 import { attempt, type Outcome, type Share } from './attempt.js'
-import { type Keeper, keeperOf } from './records.js'
 import type { RunOnce } from './types.js'
 
-const keepers = new WeakMap<Target, Keeper>()
+const records = new WeakMap<Target, RunRecord>()
+
+type Branch = [target: Target, id: Attempt]
 
 /**
  * Runs one simulation of a sweep, unless it is stored already. Start the same script again after
@@ -34,9 +36,10 @@ export const runOnce: RunOnce = (async (
     )
   const holder = startHolder()
   const shares: Share[] = []
+  const branches: Branch[] = []
   try {
     const sinks = named.map(([, parent]) =>
-      forAttempt(parent.with(statics), new Map(), holder, shares),
+      forAttempt(parent.with(statics), new Map(), holder, shares, branches),
     )
     const outs = sinks.map(callable)
     const shaped = stateOf(given)
@@ -45,6 +48,7 @@ export const runOnce: RunOnce = (async (
     return await attempt(shares, holder, sinks, () => simulate(shaped))
   } finally {
     endHolder(holder)
+    for (const [target, id] of branches) target.sinksByAttempt?.delete(id)
     for (const { record } of shares) await record.leave?.()
   }
 }) as RunOnce
@@ -67,7 +71,13 @@ function sinksOf(given: unknown): [name: string, sink: SinkState][] {
 }
 
 /** Makes the sink that an attempt writes to, and adds a share for each of its targets that lasts. */
-function forAttempt(parent: SinkState, outer: Statics, holder: string, shares: Share[]): SinkState {
+function forAttempt(
+  parent: SinkState,
+  outer: Statics,
+  holder: string,
+  shares: Share[],
+  branches: Branch[],
+): SinkState {
   // The outer run would count as finished whatever became of the inner ones.
   if (parent.settings.attempts?.some(Boolean)) {
     throw new OutputterError(
@@ -80,28 +90,38 @@ function forAttempt(parent: SinkState, outer: Statics, holder: string, shares: S
   const attempts: Attempt[] = []
   const sink = parent.derive({ attempts })
   for (const [index, target] of targets.entries()) {
-    if (target.sink)
-      attempts[index] = forAttempt(target.sink, asStaticsOf(target.sink, statics), holder, shares)
-    else if (!target.isTransient) {
-      const keeper = keeperFor(target)
-      const run = runOf(statics, keeper.scope)
-      shares.push({ ...keeper, run, sink, transport: channel.transports[index] as Transport })
+    if (target.sink) {
+      const inner = forAttempt(
+        target.sink,
+        asStaticsOf(target.sink, statics),
+        holder,
+        shares,
+        branches,
+      )
+      const id = attemptId(String(branches.length), holder)
+      target.sinksByAttempt?.set(id, inner)
+      branches.push([target, id])
+      attempts[index] = id
+    } else if (!target.isTransient) {
+      const record = recordOf(target)
+      const run = runOf(statics, record.scope)
+      shares.push({ record, run, sink, transport: channel.transports[index] as Transport })
       attempts[index] = attemptId(run.key, holder)
     }
   }
   return sink
 }
 
-function keeperFor(target: Target): Keeper {
-  const keeper = keepers.get(target) ?? (target.site && keeperOf(target.site()))
-  if (!keeper) {
+function recordOf(target: Target): RunRecord {
+  const record = records.get(target) ?? target.runs?.()
+  if (!record) {
     throw new OutputterError(
       'BAD_TARGET',
       `runOnce cannot remove an unfinished run's rows from ${target.noun}. Use a database, a CSV, TSV or JSONL file, or a Parquet dataset.`,
     )
   }
-  keepers.set(target, keeper)
-  return keeper
+  records.set(target, record)
+  return record
 }
 
 /** A tee's statics as a branch will store them, which may have a schema of its own. */

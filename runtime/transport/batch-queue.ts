@@ -1,7 +1,7 @@
+import type { Attempt } from '../core/backend.js'
 import { type Layout, layoutOf, type Strip } from '../core/batch.js'
 import type { Column } from '../core/column.js'
 import { heapFor, heapOf, MOST_HEAP_BYTES, PackedBatch } from '../core/packed-batch.js'
-import type { Attempt } from '../core/transport.js'
 import { type Steps, wait } from '../system/steps.js'
 import { Delivery, type MakeBackend, type TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
@@ -12,7 +12,7 @@ interface Waiting {
   needsDefining: boolean
   /** The rows that the backend has been given. */
   written: number
-  attempt: string | undefined
+  attempt: Attempt | undefined
 }
 
 /**
@@ -26,7 +26,7 @@ export abstract class BatchQueue {
   protected readonly delivery: Delivery
   protected queue: Waiting[] = []
   protected queuedBytes = 0
-  private attempt: string | undefined
+  private attempt: Attempt | undefined
 
   constructor(
     makeBackend: MakeBackend,
@@ -44,8 +44,8 @@ export abstract class BatchQueue {
     this.failures.throwAny()
   }
 
-  setAttempt(attempt: Attempt): void {
-    this.attempt = attempt as string | undefined
+  setAttempt(attempt: Attempt | undefined): void {
+    this.attempt = attempt
     const last = this.queue.at(-1)
     if (last?.batch.length === 0) last.attempt = this.attempt
     else this.enqueueFor([], 0)

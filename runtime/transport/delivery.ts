@@ -1,4 +1,10 @@
-import { type Backend, type Done, type Limits, PartlyStored } from '../core/backend.js'
+import {
+  type Attempt,
+  type Backend,
+  type Done,
+  type Limits,
+  PartlyStored,
+} from '../core/backend.js'
 import type { ColumnSpec } from '../core/column.js'
 import { asOutputterError, type OutputterError } from '../core/error.js'
 import type { PackedBatch } from '../core/packed-batch.js'
@@ -32,7 +38,7 @@ export type MakeBackend = (flushSink: () => Done) => Backend
  */
 export class Delivery {
   private columns: readonly ColumnSpec[] = []
-  private attempt: string | undefined
+  private attempt: Attempt | undefined
   private isClosed = false
   private readonly held: [batch: PackedBatch, from: number, to: number][] = []
   private fatal: OutputterError | undefined
@@ -70,7 +76,7 @@ export class Delivery {
     for (const [batch, from, to] of held) await this.write(batch, from, to)
   }
 
-  setAttempt(attempt: string | undefined): Done {
+  setAttempt(attempt: Attempt | undefined): Done {
     if (attempt === this.attempt || this.fatal) return
     this.attempt = attempt
     return drive(this.reporting(() => this.backend.setAttempt?.(attempt)))

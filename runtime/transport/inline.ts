@@ -1,8 +1,8 @@
-import type { Done } from '../core/backend.js'
+import type { Attempt, Done } from '../core/backend.js'
 import type { Strip } from '../core/batch.js'
 import { type Column, portable } from '../core/column.js'
 import { heapFor } from '../core/packed-batch.js'
-import type { Attempt, Transport } from '../core/transport.js'
+import type { Transport } from '../core/transport.js'
 import { drive } from '../system/steps.js'
 import { BatchQueue } from './batch-queue.js'
 import { type MakeBackend, TICK_MS, type TransportSettings } from './delivery.js'
@@ -33,7 +33,7 @@ export class InlineTransport extends BatchQueue implements Transport, OpenTransp
     this.writeWaiting()
   }
 
-  override setAttempt(attempt: Attempt): void {
+  override setAttempt(attempt: Attempt | undefined): void {
     super.setAttempt(attempt)
     this.writeWaiting()
   }

@@ -1,4 +1,5 @@
 // What the caller's thread and the writer thread say to each other. All of it is plain data.
+import type { Attempt } from '../core/backend.js'
 import type { Layout } from '../core/batch.js'
 import { type ErrorCode, OutputterError } from '../core/error.js'
 import type { RingPlan } from './ring.js'
@@ -23,7 +24,7 @@ export type Request =
   | ({ readonly action: 'open'; readonly label: string } & BackendPlan)
   | { readonly action: 'define' | 'resize'; readonly ring: RingPlan }
   | { readonly action: 'write'; readonly batch: LargeBatch }
-  | { readonly action: 'setAttempt'; readonly attempt: string | undefined }
+  | { readonly action: 'setAttempt'; readonly attempt: Attempt | undefined }
   | { readonly action: 'flush'; readonly forReading: boolean }
   | { readonly action: 'close'; readonly isAbandoned: boolean }
   | { readonly action: 'closeAtExit' }

@@ -1,8 +1,8 @@
-import type { Backend } from '../core/backend.js'
+import type { Attempt, Backend } from '../core/backend.js'
 import { type Layout, layoutOf, type Strip } from '../core/batch.js'
 import { type Column, portable } from '../core/column.js'
 import { heapFor, heapOf, MOST_HEAP_BYTES, PackedBatch } from '../core/packed-batch.js'
-import type { Attempt, Transport } from '../core/transport.js'
+import type { Transport } from '../core/transport.js'
 import { Delivery, type TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
 import { type BackendPlan, type Request, revived } from './messages.js'
@@ -97,8 +97,8 @@ export class ThreadedTransport implements Transport, OpenTransport {
     if (isExiting) this.closeAtExit()
   }
 
-  setAttempt(attempt: Attempt): void {
-    this.ask({ action: 'setAttempt', attempt: attempt as string | undefined })
+  setAttempt(attempt: Attempt | undefined): void {
+    this.ask({ action: 'setAttempt', attempt })
   }
 
   flush(forReading = false): void {

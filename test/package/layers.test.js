@@ -68,6 +68,19 @@ test('the core imports nothing outside itself', () => {
   )
 })
 
+test('runOnce, and what the records of runs share, know no format and no dialect', () => {
+  const imports = [...importsOf('runtime/sweep/'), ...importsOf('runtime/backends/runs/')]
+  const isGeneral = /^runtime\/(?:core|system|sweep|api|backends\/runs|backends)\/[\w-]+\.ts$/
+  assert.ok(imports.length > 20)
+  assert.deepEqual(
+    imports.filter(({ to, isOwn }) => isOwn && !isGeneral.test(to)),
+    [],
+  )
+  for (const folder of ['runtime/sweep', 'runtime/backends/runs'])
+    for (const text of Object.values(contentsOf(join(ROOT, folder))))
+      assert.doesNotMatch(text, /'(?:csv|tsv|jsonl|parquet|dataset|sqlite|postgres|mysql)'/)
+})
+
 test("the runtime imports no generator code, and no library but Parquet's readers, on first use", () => {
   const outward = importsOf('runtime/').filter(({ to, how, isOwn }) =>
     isOwn ? !to.startsWith('runtime/') : !to.startsWith('node:') && how !== 'type',

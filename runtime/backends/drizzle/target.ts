@@ -2,6 +2,8 @@ import type { DialectName } from '../../core/definition.js'
 import { QueuedTransport } from '../../transport/queued.js'
 import type { Dialect } from '../table/dialect.js'
 import { Neighbour } from '../table/neighbours.js'
+import { TableRecord } from '../table/run-record.js'
+import { SharedConnection } from '../table/shared-connection.js'
 import { TableBackend } from '../table/table-backend.js'
 import { TABLE_OPTIONS, type TablePlan, tablePlan } from '../table/table-plan.js'
 import { TableSource } from '../table/table-source.js'
@@ -33,7 +35,8 @@ export function drizzleTarget(dialectNamed: (name: DialectName) => Dialect): Tar
         )
       },
       read: (request) => new TableSource(connect, label, plan, { ...request, mayBeMissing: true }),
-      site: () => ({ storage: name, label, plan, connection: connect() }),
+      runs: () => new TableRecord(new SharedConnection(connect), dialect, plan, label),
+      connect: () => ({ connection: connect(), label }),
     }
   }
 }

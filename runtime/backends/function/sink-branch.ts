@@ -1,8 +1,7 @@
-import type { Done } from '../../core/backend.js'
+import type { Attempt, Done } from '../../core/backend.js'
 import type { Call } from '../../core/call.js'
 import { fromCell } from '../../core/cell.js'
 import { DROPPED, type SinkState } from '../../core/sink.js'
-import type { Attempt } from '../../core/transport.js'
 import { cell, each } from '../../core/vector.js'
 import { MemoryTransport } from '../../transport/memory.js'
 import { rootOf, type Target } from '../target.js'
@@ -10,14 +9,16 @@ import { rootOf, type Target } from '../target.js'
 /** Another sink as a branch of a `tee`. It applies its own defaults, statics and `where`. */
 export function sinkBranch(sink: SinkState): Target {
   const { targets, hasResumed } = rootOf(sink)
+  const sinksByAttempt = new Map<Attempt, SinkState>()
   return {
     noun: 'another sink',
     options: [],
     sink,
+    sinksByAttempt,
     keepsOldRows:
       !hasResumed &&
       targets.some((target) => target.keepsOldRows || target.options.includes('resume')),
-    open: () => new SinkTransport(sink),
+    open: () => new SinkTransport(sink, sinksByAttempt),
     result(rowCount) {
       const own = sink.result() as object
       // A frame is iterable and counts its own rows. A handle counts those of the outer sink.
@@ -33,7 +34,10 @@ class SinkTransport extends MemoryTransport {
   /** What the sink keeps of the call that was checked last. */
   private kept: unknown = DROPPED
 
-  constructor(private readonly sink: SinkState) {
+  constructor(
+    private readonly sink: SinkState,
+    private readonly sinksByAttempt: ReadonlyMap<Attempt, SinkState>,
+  ) {
     super()
     this.writer = sink
   }
@@ -53,8 +57,8 @@ class SinkTransport extends MemoryTransport {
     if (kept !== DROPPED) this.writer.write(kept)
   }
 
-  setAttempt(attempt: Attempt): void {
-    this.writer = (attempt as SinkState | undefined) ?? this.sink
+  setAttempt(attempt: Attempt | undefined): void {
+    this.writer = (attempt && this.sinksByAttempt.get(attempt)) || this.sink
     this.sink.root.channel.setAttempts(this.writer.settings.attempts)
   }
 

@@ -20,10 +20,9 @@ import { isAlive } from '../runs/holder.js'
 import {
   type Claim,
   checkVersion,
-  countsOf,
   type Run,
-  type RunCounts,
   type RunRecord,
+  type StoredRun,
   takenOver,
   VERSION,
 } from '../runs/record.js'
@@ -46,7 +45,24 @@ const namesIn = (folder: string): string[] =>
   unless(['ENOENT', 'ENOTDIR'], () => readdirSync(folder)) ?? []
 
 export class DatasetRecord implements RunRecord {
-  constructor(private readonly dataset: string) {}
+  readonly scope = ''
+  readonly order: string
+
+  constructor(
+    private readonly dataset: string,
+    readonly label: string,
+  ) {
+    this.order = dataset
+  }
+
+  list(): StoredRun[] {
+    const runs = join(this.dataset, RUNS_FOLDER)
+    return namesIn(runs).flatMap((key) => {
+      const file = readRunFile(join(runs, key))
+      const state = isWhole(this.dataset, file) ? 'finished' : 'unfinished'
+      return file ? { ...file, key, statics: JSON.stringify(file.statics), state } : []
+    })
+  }
 
   isFinished(run: Run): boolean {
     return isWhole(this.dataset, readRunFile(this.folder(run)))
@@ -180,10 +196,4 @@ function readRunFile(folder: string): RunFile | undefined {
 
 function isWhole(dataset: string, file: RunFile | undefined): boolean {
   return file?.state === 'finished' && file.parts.every((part) => existsSync(join(dataset, part)))
-}
-
-export function countDatasetRuns(dataset: string): RunCounts | undefined {
-  const runs = join(dataset, RUNS_FOLDER)
-  const files = namesIn(runs).flatMap((key) => readRunFile(join(runs, key)) ?? [])
-  return countsOf(files.map((file) => (isWhole(dataset, file) ? 'finished' : 'unfinished')))
 }

@@ -5,6 +5,7 @@ import type { Storage } from '../storage.js'
 import { DatasetBackend, type DatasetPlan } from './dataset-backend.js'
 import { ParquetFileBackend, type ParquetFilePlan } from './file-backend.js'
 import { ParquetSource } from './parquet-source.js'
+import { DatasetRecord } from './run-record.js'
 
 export const parquetFile: Storage<ParquetFilePlan> = {
   name: 'parquet',
@@ -35,4 +36,5 @@ export const parquetDataset: Storage<DatasetPlan> = {
   },
   makeBackend: (plan) => new DatasetBackend(plan),
   read: ({ location, label }, request) => new ParquetSource(location, label, true, request),
+  runs: ({ location, label }) => new DatasetRecord(location, label),
 }

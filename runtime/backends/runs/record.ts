@@ -18,6 +18,15 @@ export interface Run {
   readonly json: string
 }
 
+/** What a record says of a run. */
+export interface StoredRun {
+  readonly key: string
+  /** As a JSON object. */
+  readonly statics: string
+  readonly state: 'finished' | 'unfinished'
+  readonly rowCount: number
+}
+
 /** What came of asking for a run: `repeated` if this same call of `runOnce` has it already. */
 export type Claim = 'taken' | 'busy' | 'repeated'
 
@@ -27,6 +36,14 @@ export type Claim = 'taken' | 'busy' | 'repeated'
  * inside one of these methods, must leave a record from which the next call can go on.
  */
 export interface RunRecord {
+  /** The target as a message names it. */
+  readonly label: string
+  /** Tells apart the runs of targets that share one record, and so is part of each run's key. */
+  readonly scope: string
+  /** Sorts targets in the same way in every process that writes to them. */
+  readonly order: string
+  /** Every run, as far as the record alone tells. It changes nothing. */
+  list(): Maybe<StoredRun[]>
   /** Whether the run is marked finished, and its rows are still there. */
   isFinished(run: Run): Maybe<boolean>
   /** Makes `holder` the run's holder, unless it has a live one. */
@@ -43,17 +60,6 @@ export interface RunRecord {
   leave?(): Maybe<void>
 }
 
-export interface RunCounts {
-  readonly finished: number
-  readonly unfinished: number
-}
-
-export function countsOf(states: readonly unknown[]): RunCounts | undefined {
-  const finished = states.filter((state) => state === 'finished').length
-  return states.length > 0 ? { finished, unfinished: states.length - finished } : undefined
-}
-
-/** `scope` tells apart the runs of targets that share one record. */
 export function runOf(given: Statics, scope: string): Run {
   const statics = [...given.values()]
     .map(({ column, cell }) => ({ column: portable(column), cell }))

@@ -2,6 +2,8 @@ import type { Done } from '../../core/backend.js'
 import { InlineTransport } from '../../transport/inline.js'
 import { drizzleDialect } from '../drizzle/table.js'
 import { Neighbour } from '../table/neighbours.js'
+import { TableRecord } from '../table/run-record.js'
+import { SharedConnection } from '../table/shared-connection.js'
 import { TABLE_OPTIONS, type TablePlan, tablePlan } from '../table/table-plan.js'
 import { TableSource } from '../table/table-source.js'
 import type { TargetKind } from '../target.js'
@@ -32,7 +34,8 @@ export const callerSqliteTarget: TargetKind = (given) => {
       return new CallerSqliteTransport(driver, plan)
     },
     read: (request) => new TableSource(connect, LABEL, plan, { ...request, mayBeMissing: true }),
-    site: () => ({ storage: 'sqlite', label: LABEL, plan, connection: connect() }),
+    runs: () => new TableRecord(new SharedConnection(connect), sqlite, plan, LABEL),
+    connect: () => ({ connection: connect(), label: LABEL }),
   }
 }
 

@@ -6,15 +6,14 @@ import { isAlive } from '../runs/holder.js'
 import {
   type Claim,
   checkVersion,
-  countsOf,
   type Run,
-  type RunCounts,
   type RunRecord,
+  type StoredRun,
   takenOver,
   VERSION,
 } from '../runs/record.js'
 import type { Connection } from './connection.js'
-import { type Session, type TableName, tableSql } from './dialect.js'
+import { type Dialect, type Session, type TableName, tableSql } from './dialect.js'
 import { RunRows, type Written } from './run-rows.js'
 import { runsTableOf } from './run-table.js'
 import type { SharedConnection } from './shared-connection.js'
@@ -58,12 +57,22 @@ interface Line extends Written {
 export class TableRecord implements RunRecord {
   /** The table has stayed empty since its old runs were forgotten, so the record needs no second scan. */
   private isStillEmpty = false
+  readonly scope: string
+  readonly order: string
 
   constructor(
     private readonly shared: SharedConnection,
+    dialect: Dialect,
     private readonly table: TableName,
-    private readonly label: string,
-  ) {}
+    readonly label: string,
+  ) {
+    this.scope = JSON.stringify(table.name)
+    this.order = `${dialect.name} ${table.name}`
+  }
+
+  list(): Promise<StoredRun[]> {
+    return this.shared.use((connection) => listing(connection, this.table))
+  }
 
   isFinished(run: Run): Promise<boolean> {
     return this.shared.use((connection) => this.checkingFinished(connection, run))
@@ -287,15 +296,20 @@ function ofTable({ dialect }: Session, { name }: TableName): string {
   return `table_name = ${dialect.text(name)}`
 }
 
-export function* countTableRuns(session: Session, table: TableName): Steps<RunCounts | undefined> {
-  if (!(yield* hasRecord(session, table))) return undefined
+function* listing(session: Session, table: TableName): Steps<StoredRun[]> {
+  if (!(yield* hasRecord(session, table))) return []
   const isGone =
     !(yield* session.dialect.describe(session, table)) || (yield* isEmpty(session, table))
   const runs = tableSql(session.dialect, runsTableOf(table))
   const lines = yield* wait(
-    session.query(`SELECT state, row_count FROM ${runs} WHERE ${ofTable(session, table)}`),
+    session.query(
+      `SELECT run_key, statics, state, row_count FROM ${runs} WHERE ${ofTable(session, table)}`,
+    ),
   )
-  return countsOf(
-    lines.filter(([, rowCount]) => !isGone || Number(rowCount) === 0).map(([state]) => state),
-  )
+  return lines
+    .map(
+      ([key, statics, state, rowCount]) =>
+        ({ key, statics, state, rowCount: Number(rowCount) }) as StoredRun,
+    )
+    .filter(({ rowCount }) => !isGone || rowCount === 0)
 }

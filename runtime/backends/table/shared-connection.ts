@@ -11,7 +11,7 @@ export class SharedConnection {
   /** With `lingers`, connecting is slow, so the connection waits a moment for the sweep's next run. */
   constructor(
     private readonly connect: () => Connection,
-    private readonly lingers: boolean,
+    private readonly lingers = false,
   ) {}
 
   use<T>(work: (connection: Connection) => Steps<T>): Promise<T> {

@@ -4,6 +4,8 @@ import type { Connection } from './connection.js'
 import type { Dialect } from './dialect.js'
 import { Neighbour } from './neighbours.js'
 import { type Notices, noticesOf } from './notices.js'
+import { TableRecord } from './run-record.js'
+import { SharedConnection } from './shared-connection.js'
 import { TableBackend } from './table-backend.js'
 import { TABLE_OPTIONS, type TablePlan, tableNameOf, tablePlan } from './table-plan.js'
 import { TableSource } from './table-source.js'
@@ -57,5 +59,11 @@ export function tableStorage(engine: Engine): TableStorage {
         writing ?? tableNameOf(request.schema, request.options),
         request,
       ),
+    runs({ location, label }, options, writing) {
+      const open = (): Connection => connect(location, writing ? 'write' : 'read')
+      const shared = new SharedConnection(open, writing && engine.isAsync)
+      const table = writing ?? tableNameOf(undefined, options) ?? { name: 'output' }
+      return new TableRecord(shared, dialect, table, label)
+    },
   }
 }

@@ -11,6 +11,7 @@ import { CsvReader } from './read/csv-reader.js'
 import { JsonlReader } from './read/jsonl-reader.js'
 import { readNotes } from './read/notes.js'
 import { type LineFormat, TextSource } from './read/text-source.js'
+import { TextRecord } from './runs/record.js'
 import { deviceBackend } from './write/device-backend.js'
 import { hintsFor, type TextFile } from './write/hints.js'
 import { TextFileBackend, type TextFilePlan } from './write/text-file-backend.js'
@@ -64,6 +65,13 @@ function textStorage(
       if (!isDevice(path)) checkFileName(path)
       return { ...textFile(path, name, given), mode: given.mode, resume, claimant: newClaimant() }
     },
+
+    ...(!isWriteOnly && {
+      runs: (address, options) =>
+        new TextRecord(address.location, address.label, (columns) =>
+          read(address, { columns, options }),
+        ),
+    }),
 
     planToJoin: ({ mode, resume, ...plan }) =>
       isDevice(plan.path) ? undefined : { ...plan, claimant: newClaimant() },

@@ -2,6 +2,7 @@
 import { statSync } from 'node:fs'
 import { fromCell } from '../../../core/cell.js'
 import type { Column } from '../../../core/column.js'
+import { Condition } from '../../../core/condition.js'
 import { cell } from '../../../core/vector.js'
 import { FileLock } from '../../../system/file-lock.js'
 import { isOwnId, parseId } from '../../../system/process-id.js'
@@ -9,10 +10,9 @@ import { isAlive } from '../../runs/holder.js'
 import {
   type Claim,
   cannotTellRows,
-  countsOf,
   type Run,
-  type RunCounts,
   type RunRecord,
+  type StoredRun,
   takenOver,
 } from '../../runs/record.js'
 import { readInto, type Source } from '../../source.js'
@@ -33,13 +33,25 @@ function logOf(file: string): TextLog {
 }
 
 export class TextRecord implements RunRecord {
+  readonly scope = ''
+  readonly order: string
   private lock: FileLock | undefined
 
   constructor(
     private readonly file: string,
-    private readonly label: string,
-    private readonly read: (columns: Column[], where: object) => Source,
-  ) {}
+    readonly label: string,
+    private readonly read: (columns: Column[]) => Source,
+  ) {
+    this.order = file
+  }
+
+  list(): StoredRun[] {
+    const log = logOf(this.file)
+    log.update()
+    return [...log.runs]
+      .filter(([, { missing }]) => missing !== 'all')
+      .map(([key, logged]) => ({ ...logged, key, statics: JSON.stringify(logged.statics) }))
+  }
 
   async isFinished(run: Run): Promise<boolean> {
     const logged = this.withLog((log, lock) => {
@@ -161,28 +173,22 @@ export class TextRecord implements RunRecord {
   private async rowsWithStatics({ statics }: Run): Promise<number> {
     if (!statSync(this.file, { throwIfNoEntry: false })?.size) return 0
     const columns = statics.map(({ column: { inferred, ...column } }) => column)
-    const where = Object.fromEntries(
-      statics.map((each) => [
-        each.column.name,
-        each.cell === null ? null : cell(fromCell(each.column, each.cell)),
-      ]),
+    const conditions = statics.map(
+      (each) =>
+        new Condition(
+          each.column.name,
+          each.cell === null ? null : cell(fromCell(each.column, each.cell)),
+        ),
     )
-    const source = this.read(columns, where)
     let count = 0
-    await readInto(source, {
+    await readInto(this.read(columns), {
       begin: () => {
         count = 0
       },
-      add: () => void count++,
+      add(cells) {
+        if (conditions.every((each, c) => each.passes(columns[c] as Column, cells[c]))) count++
+      },
     })
     return count
   }
-}
-
-export function countTextRuns(file: string): RunCounts | undefined {
-  const log = logOf(file)
-  log.update()
-  return countsOf(
-    [...log.runs.values()].filter(({ missing }) => missing !== 'all').map(({ state }) => state),
-  )
 }
