@@ -4,7 +4,16 @@ import type { Frame } from '../backends/frame/frame.js'
 import type { Options, ReadOptions } from '../core/options.js'
 import type { Tee } from '../core/tee.js'
 import type { Each, One } from '../core/vector.js'
-import type { ExactRow, ExtraKeys, Inferring, IsOpen, NoSuchColumn, Refusing } from './exact.js'
+import type {
+  AlreadyAStatic,
+  ExactRow,
+  ExtraKeys,
+  Inferring,
+  NoneIfGeneric,
+  NoSuchColumn,
+  Refusing,
+  RequiredKeys,
+} from './exact.js'
 
 type NumberArray =
   | Float64Array
@@ -70,7 +79,7 @@ export interface Sink<Input = AnyRow> {
 
 /** A generated module's `Sink`. It also refuses a misspelt key in a variable or a spread. */
 export interface SinkOf<Input> {
-  <Given extends Input = Input>(row: ExactRow<Given, Input>): void
+  <Given, Call = unknown>(row: ExactRow<Given, Input, never, Call>): void
   /** Never set. It keeps a sink of another schema from passing for this one. */
   readonly [accepts]?: (row: Input) => void
 }
@@ -91,7 +100,7 @@ interface Filtering<Row, Tested extends PropertyKey> {
   /** Keeps the rows in which each named column equals the value, or passes the function. */
   where?:
     | Inferring<
-        Tested,
+        Partial<Record<Tested, unknown>>,
         Refusing<ExtraKeys<Tested, Row>, Where<string extends Tested ? AnyRow : Row>>
       >
     | undefined
@@ -138,43 +147,21 @@ export interface NoSchema {
   stored: AnyRow
 }
 
-/** What a static's column takes in a call: nothing. Its name is the compiler's message. */
-interface AlreadyAStatic<Name> extends One<never> {
-  readonly 'cannot be given again': Name
-}
-
-/** `Allowed`, with the columns named by `Fixed` closed to any value. */
-export type Without<Allowed, Fixed extends PropertyKey> = [Fixed] extends [never]
-  ? Allowed
-  : IsOpen<Allowed> extends true
-    ? (AnyRow | object) & { readonly [Name in Fixed]?: Closed<Name, Fixed, unknown> }
-    : {
-        [Name in keyof Allowed]: Name extends Fixed
-          ? Closed<Name, Fixed, Allowed[Name]>
-          : Allowed[Name]
-      }
-
-/** Statics whose names are known only as `string` close no column. */
-type Closed<Name, Fixed, Open> = string extends Fixed ? Open : AlreadyAStatic<Name>
+/** Closes the columns named by `Fixed` to more statics. Names known only as `string` close none. */
+export type Closing<Fixed extends PropertyKey> = string extends Fixed
+  ? unknown
+  : { readonly [Name in Fixed]?: AlreadyAStatic<Name> | undefined }
 
 /** Refuses keys that the schema lacks, which a generic parameter would otherwise let through. */
 type Exact<Given, Allowed> = Given & {
   [Name in ExtraKeys<keyof Given, Allowed> & keyof Given]: NoSuchColumn<Name>
 }
 
-/**
- * What `ReturnType<typeof makeOutput>` has for its result and its statics, since it stands for the
- * sinks of every target and any statics. Nothing narrower lets them all be assigned to it.
- */
-// biome-ignore lint/suspicious/noExplicitAny: see above
+// biome-ignore lint/suspicious/noExplicitAny: released programs rely on it, in the two places below
 type Undecided = any
 
-/** The columns that statics of this type are known to fix. */
-type FixedBy<Statics, All> = [keyof Statics] extends [never]
-  ? never
-  : [keyof All, All] extends [keyof Statics, Statics]
-    ? Undecided
-    : keyof Statics
+/** `Made` in a call, and `any` in `ReturnType<typeof makeOutput>`, which a plain `Sink` must fit. */
+type IfCalled<Called, Made> = unknown extends Called ? Undecided : Made
 
 /** A sink with its controls. `Fixed` names its statics, and `Result` is what `out()` returns. */
 export interface Output<
@@ -186,16 +173,13 @@ export interface Output<
   /** Flushes, and returns the frame or a handle. The sink stays usable. */
   (): Result
   /** Adds a row, or with vectors several. A call is whole or nothing. */
-  <Given extends Without<Types['input'], Fixed> = Without<Types['input'], Fixed>>(
-    row: IsOpen<Types['input']> extends true
-      ? Without<Types['input'], Fixed>
-      : ExactRow<Given, Without<Types['input'], Fixed>>,
-  ): void
-  readonly [accepts]?: (row: Types['input']) => void
+  <Given, Call = unknown>(row: ExactRow<Given, Types['input'], Fixed, Call>): void
+  /** Never set. Through `Readonly`, two sinks are compared by their members, and not by `Types`. */
+  readonly [accepts]?: (row: Readonly<Types['input']>) => void
   /** A sink on the same target with more statics. Closing it leaves this one open. */
-  with<Statics extends Without<Types['statics'], Fixed>>(
+  with<Statics extends Types['statics'] & Closing<Fixed>, Called = true>(
     statics: Exact<Statics, Types['statics']>,
-  ): Output<Types, Result, Fixed | FixedBy<Statics, Types['statics']>>
+  ): IfCalled<Called, Output<Types, Result, Fixed | RequiredKeys<Statics>>>
   /** Stores every accepted row. It returns a promise only for an asynchronous target. */
   flush(): void | Promise<void>
   /** Flushes and releases the target. A caller's stream or connection stays open. */
@@ -228,7 +212,7 @@ export type ResultOf<T, Row> =
     ? ResultOf<First, Row>
     : T extends FrameTarget
       ? Frame<Row>
-      : T extends { (): infer Result; (row: never): void; with: unknown }
+      : T extends { (): infer Result extends Handle; (row: never): void; with: unknown }
         ? Result
         : T extends WritableTarget | `${string}.txt` | ((row: never) => void)
           ? Handle
@@ -240,6 +224,7 @@ export interface MakeOutput<Types extends RowTypes> {
     T extends Target<Types['stored']>,
     Statics extends Types['statics'] = Record<never, never>,
     Tested extends PropertyKey = never,
+    Called = true,
   >(
     target: T,
     options?: Omit<
@@ -247,14 +232,22 @@ export interface MakeOutput<Types extends RowTypes> {
       'where' | 'columns'
     > &
       Filtering<Types['stored'], Tested>,
-  ): Output<
-    Types,
-    Target<Types['stored']> extends T ? Undecided : ResultOf<T, Types['stored']>,
-    FixedBy<Statics, Types['statics']>
+  ): IfCalled<
+    Called,
+    Output<
+      Types,
+      Target<Types['stored']> extends T ? Undecided : ResultOf<T, Types['stored']>,
+      RequiredKeys<Statics>
+    >
   >
 }
 
-export type ReadOutput<Row> = <Names extends string = never, Tested extends PropertyKey = never>(
+/** `Call` is known in every call, and not in a stand-in, which may thus always give all columns. */
+export type ReadOutput<Row> = <
+  Names extends string = never,
+  Tested extends PropertyKey = never,
+  Call extends string = string,
+>(
   source: PathOrUrl,
   options?: Omit<ReadOptions, 'columns' | 'where'> & Picking<Row, Names, Tested>,
-) => Promise<Frame<Picked<Row, Names>>>
+) => Promise<[NoneIfGeneric<Call>] extends [never] ? Frame<Row> : Frame<Picked<Row, Names>>>

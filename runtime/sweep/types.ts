@@ -1,5 +1,5 @@
 import type { ExtraKeys, Inferring, Refusing } from '../api/exact.js'
-import type { Output, RowTypes, Without } from '../api/types.js'
+import type { Closing, Output, RowTypes } from '../api/types.js'
 
 /** A sink that `makeOutput` or `with` made. A plain function has no rows to remove. */
 interface AnyOutput {
@@ -18,7 +18,7 @@ type OneOrNamed<Sinks> = Sinks extends AnyOutput
 /** The statics that one sink takes, given that the call passes `Keys`. */
 type StaticsFor<Sink, Keys> =
   Sink extends Output<infer Types extends RowTypes, infer _Result, infer Fixed>
-    ? Refusing<ExtraKeys<Keys, Types['statics']>, Without<Types['statics'], Fixed>>
+    ? Refusing<ExtraKeys<Keys, Types['statics']>, Types['statics'] & Closing<Fixed & Keys>>
     : object
 
 /** The statics that every sink takes. A union of functions takes what all of them take. */
@@ -30,9 +30,10 @@ type StaticsForAll<Sinks, Keys> = [Sinks] extends [AnyOutput]
     ? Statics
     : object
 
-/** The sink that `with` gives for these statics. */
-type WithStatics<Sink, Keys extends PropertyKey> =
-  Sink extends Output<infer Types extends RowTypes, infer Result, infer Fixed>
+/** The sink that `with` gives for these statics. One of the type `any` keeps it. */
+type WithStatics<Sink, Keys extends PropertyKey> = unknown extends Sink
+  ? Sink
+  : Sink extends Output<infer Types extends RowTypes, infer Result, infer Fixed>
     ? Output<Types, Result, Fixed | Keys>
     : never
 
@@ -41,7 +42,9 @@ type WithStatics<Sink, Keys extends PropertyKey> =
  * inferred last, and until then `Sinks` is just `object`, which must fit any function.
  */
 type AllWithStatics<Sinks, Keys extends PropertyKey> = object extends Sinks
-  ? never
+  ? unknown extends Sinks
+    ? Sinks
+    : never
   : Sinks extends AnyOutput
     ? WithStatics<Sinks, Keys>
     : { [Name in keyof Sinks]: WithStatics<Sinks[Name], Keys> }
@@ -50,7 +53,7 @@ type AllWithStatics<Sinks, Keys extends PropertyKey> = object extends Sinks
 type Settled<T> = [T][T extends unknown ? 0 : never]
 
 export type RunOnce = <Sinks extends object, Keys extends PropertyKey = never>(
-  statics: Inferring<Keys, StaticsForAll<Settled<Sinks>, Keys>>,
+  statics: Inferring<Partial<Record<Keys, unknown>>, StaticsForAll<Settled<Sinks>, Keys>>,
   sinks: Sinks & OneOrNamed<Settled<Sinks>>,
   run: (sinks: AllWithStatics<Settled<Sinks>, Keys>) => unknown,
 ) => Promise<'stored' | 'skipped' | 'busy'>

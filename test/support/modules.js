@@ -39,7 +39,7 @@ export async function build(schema, { folder = scratch(), files = {}, ...options
 }
 
 /** Type-checks every TypeScript file under a folder, as strictly as the contract promises. */
-export function typeErrors(folder, options = {}) {
+export function typeErrors(folder, options = {}, compiler = 'typescript') {
   const compilerOptions = {
     strict: true,
     exactOptionalPropertyTypes: true,
@@ -56,7 +56,7 @@ export function typeErrors(folder, options = {}) {
   put(folder, { 'tsconfig.json': { compilerOptions } })
   const { stdout, stderr } = spawnSync(
     process.execPath,
-    [join(ROOT, 'node_modules/typescript/bin/tsc'), '-p', '.'],
+    [join(ROOT, 'node_modules', compiler, 'bin/tsc'), '-p', '.'],
     { cwd: folder, encoding: 'utf8' },
   )
   return stdout + stderr
