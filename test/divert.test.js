@@ -5,6 +5,7 @@ import { test } from 'uvu'
 import { IMPORT_PEAK } from './support/memory.js'
 import { contentsOf } from './support/modules.js'
 import { runScript } from './support/processes.js'
+import { scaled } from './support/rounds.js'
 import { scratch } from './support/scratch.js'
 
 const IMPORTS = `import assert from 'node:assert/strict'
@@ -175,14 +176,17 @@ test('nothing is lost at exit, and an uncaught error reaches the terminal', asyn
   assert.match(stderr, /model diverged/)
 })
 
+/** They come to 500 MB, however few they are. */
+const MANY_LINES = scaled(1e6)
+
 for (const target of [
   "'/dev/null'",
   "{ command: 'sh', args: ['-c', 'sleep 1; cat >/dev/null'] }",
 ]) {
   test(`a loop that never yields has bounded memory with ${target}`, async () => {
     const { stdout } = await run(`${IMPORT_PEAK}const diversion = divert(${target})
-      const line = 'x'.repeat(500)
-      const peaks = [2e5, 1e6].map((count) => {
+      const line = 'x'.repeat(${Math.round(5e8 / MANY_LINES)})
+      const peaks = [${MANY_LINES / 5}, ${MANY_LINES}].map((count) => {
         for (let i = 0; i < count; i++) console.log(line)
         return peakKilobytes()
       })

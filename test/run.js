@@ -29,6 +29,8 @@ const files = readdirSync(folder, { recursive: true })
   .filter((file) => file.endsWith('.test.js'))
   .filter((file) => filters.length === 0 || isAmong(filters)(file))
   .sort()
+// Node reads these certificates at every start, which costs the tests' many processes a tenth of their time.
+delete process.env.NODE_EXTRA_CA_CERTS
 const sum = { passed: 0, failed: 0, skipped: 0 }
 
 async function runFile(file) {

@@ -9,7 +9,8 @@ import { test } from 'uvu'
 import { query, typesOf } from '../support/duckdb.js'
 import { throws } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
-import { code, runScript, scriptFile, start } from '../support/processes.js'
+import { code, runScript, scriptFile, shell, start } from '../support/processes.js'
+import { scaled } from '../support/rounds.js'
 import { scratch, scratchFile } from '../support/scratch.js'
 import { written } from '../support/written.js'
 
@@ -146,13 +147,18 @@ test('partition values stay text in paths, and come back exactly', async () => {
   throws(() => typed.makeOutput(`${outer}/other/`, { partitionBy: 'okk' }), 'BAD_OPTION', /"ok"/)
 })
 
-test('a new column starts a new part, and thousands of partitions need few descriptors', async () => {
+test('a new column starts a new part, and many partitions need few descriptors', async () => {
   assert.equal(
     partsOf(written(`${scratch()}/`, makeOutput, {}, { a: 1 }, { a: 2, b: 3 })).length,
     2,
   )
-  const key = Array.from({ length: 1500 }, (_, i) => i)
-  const folder = written(`${scratch()}/`, makeOutput, { partitionBy: 'key' }, { key, a: 1 })
+  const key = Array.from({ length: scaled(1500, 400) }, (_, i) => i)
+  const folder = `${scratch()}/`
+  const script = scriptFile(
+    `makeOutput(${code(folder)}, { partitionBy: 'key' })({ key: ${code(key)}, a: 1 })`,
+  )
+  const { status, stderr } = await shell('ulimit -n 256; exec "$NODE" "$1"', [script])
+  assert.deepEqual([status, stderr], [0, ''])
   assert.deepEqual(
     (await readOutput(folder)).column('key').sort((a, b) => a - b),
     key,

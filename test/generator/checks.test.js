@@ -80,7 +80,7 @@ test('type, enum, const, bounds, steps, lengths and patterns agree with ajv', as
   const ajv = new Ajv({ strict: false })
   const schemas = fc.sample(
     fc.oneof(nested, typed(fc.record({ anyOf: list })), typed(fc.record({ allOf: list }))),
-    { seed: 3, numRuns: Math.max(scaled(1500), 300) },
+    { seed: 3, numRuns: scaled(1500, 300) },
   )
   const usable = schemas.filter((schema) => VALUES.some(ajv.compile(schema)))
   assert.ok(usable.length > 0.47 * schemas.length)

@@ -8,6 +8,7 @@ import { on, withDatabase } from '../support/databases.js'
 import { code, runScript, startScript } from '../support/processes.js'
 import { ROUNDS } from '../support/rounds.js'
 import { scratchFile } from '../support/scratch.js'
+import { slowUnless } from '../support/slow.js'
 import { IS_BUILT_IN } from '../support/sqlite.js'
 import { IMPORT_BLOCK_FOR } from '../support/waiting.js'
 
@@ -28,9 +29,11 @@ const ENDINGS = {
   'an unhandled rejection': ['Promise.reject(new Error("model diverged"))', 1],
 }
 
-for (const name of [...FILES, ...others('rows.parquet', 'rows/')]) {
-  for (const [ending, [last, status]] of Object.entries(ENDINGS)) {
-    test(`${name}: ${ending} needs no close`, async () => {
+for (const [row, name] of [...FILES, ...others('rows.parquet', 'rows/')].entries()) {
+  for (const [column, [ending, [last, status]]] of Object.entries(ENDINGS).entries()) {
+    // The sample has every target and every ending.
+    const isSample = row % Object.keys(ENDINGS).length === column
+    slowUnless(isSample, test)(`${name}: ${ending} needs no close`, async () => {
       for (const thread of [true, false]) {
         const path = scratchFile(name)
         const result = await runScript(`const out = makeOutput(${code(path)}, { thread: ${thread} })
@@ -108,7 +111,7 @@ for (const name of FILES) {
     for (let round = 0; round < ROUNDS; round++) {
       const path = scratchFile(name)
       // Counted in rows, so that on any machine most kills come when the buffer is full and being written.
-      const moment = Math.floor(random() * 2.5 * ringRows(name))
+      const moment = Math.floor(((round + random()) / ROUNDS) * 2.5 * ringRows(name))
       const { child, ended, printed } = startScript(`import { writeSync } from 'node:fs'
         const out = makeOutput(${code(path)})
         const text = ${text}

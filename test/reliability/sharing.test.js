@@ -12,9 +12,10 @@ import { ALL_DIALECTS, build, exampleSchema } from '../support/modules.js'
 import { code, runScript, scriptFile, start, startScript } from '../support/processes.js'
 import { scaled } from '../support/rounds.js'
 import { scratch, scratchFile } from '../support/scratch.js'
+import { slowUnless } from '../support/slow.js'
 
 const sir = await build(exampleSchema('sir'), { dialect: ALL_DIALECTS })
-const MANY_ROWS = Math.max(scaled(1e7), 2e6)
+const MANY_ROWS = scaled(1e7, 2e6)
 const importSir = `import { makeOutput } from ${code(sir.url)}\n`
 
 for (const engine of ALL_DIALECTS) {
@@ -78,7 +79,8 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
 
   test(`${name}: one value or call that is larger than the buffer`, async () => {
     const out = makeOutput(scratchFile(name))
-    const text = ['before', 'é"\n'.repeat(5e6), 'after', ...Array(3000).fill('x'.repeat(5000))]
+    const large = 'é"\n'.repeat(scaled(5e6)).padEnd(15e6, 'x')
+    const text = ['before', large, 'after', ...Array(3000).fill('x'.repeat(5000))]
     out({ text })
     assert.ok((await out().collect()).column('text').join() === text.join())
     out.close()
@@ -102,20 +104,24 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
 }
 
 for (const name of ['rows.csv', 'rows.jsonl', 'rows.db', 'rows.parquet']) {
-  test(`${name}: peak memory at ${MANY_ROWS / 1e6} million rows is within 1.25 times that at 1 million`, async () => {
-    const peak = async (rows) => {
-      const { stdout } = await runScript(`${importSir}${IMPORT_PEAK}import { rmSync } from 'node:fs'
+  slowUnless(name === 'rows.csv', test)(
+    `${name}: peak memory at ${MANY_ROWS / 1e6} million rows is within 1.25 times that at 1 million`,
+    async () => {
+      const peak = async (rows) => {
+        const { stdout } =
+          await runScript(`${importSir}${IMPORT_PEAK}import { rmSync } from 'node:fs'
         const path = ${code(scratchFile(name))}
         const out = makeOutput(path)
         for (let i = 0; i < ${rows}; i++) out({ step: i >> 10, agent: i & 1023, x: i / 7, state: 'infected' })
         out.close()
         rmSync(path)
         console.log(peakKilobytes())`)
-      return Number(stdout)
-    }
-    const [small, large] = [await peak(1e6), await peak(MANY_ROWS)]
-    assert.ok(small > 0 && large <= 1.25 * small, `${small} kB, then ${large} kB`)
-  })
+        return Number(stdout)
+      }
+      const [small, large] = [await peak(1e6), await peak(MANY_ROWS)]
+      assert.ok(small > 0 && large <= 1.25 * small, `${small} kB, then ${large} kB`)
+    },
+  )
 }
 
 for (const format of ['esm', 'cjs']) {

@@ -7,6 +7,7 @@ import { test } from 'uvu'
 import { on } from '../support/databases.js'
 import { rejects, throws } from '../support/errors.js'
 import { ALL_DIALECTS, build, exampleSchema, objectOf } from '../support/modules.js'
+import { scaled } from '../support/rounds.js'
 import { TARGETS, withSink } from '../support/targets.js'
 
 const { cell, each } = schemaless
@@ -186,7 +187,8 @@ for (const [name, kind] of Object.entries(TARGETS)) {
     )
 
     check(`${mode}: many batches keep their order`, module, {}, async (out, rows) => {
-      const count = 30_000
+      // Together, the two halves are more than a ring holds.
+      const count = scaled(30_000, 13_000)
       for (let a = 0; a < count; a++) out({ a, s: `row ${a}` })
       out({ a: Float64Array.from({ length: count }, (_, i) => count + i), s: 'vector' })
       const wanted = Array.from({ length: 2 * count }, (_, a) => [

@@ -10,6 +10,7 @@ import { test } from 'uvu'
 import { throws } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
 import { code, runScript } from '../support/processes.js'
+import { scaled } from '../support/rounds.js'
 import { scratch, scratchFile } from '../support/scratch.js'
 
 const upTo = (count) => Array.from({ length: count }, (_, i) => i)
@@ -75,8 +76,10 @@ test("a trigger on the caller's connection may call the sink that fires it", () 
   ])
 })
 
+const LARGE_MB = scaled(100, 30)
+
 for (const thread of [true, false]) {
-  test(`thread: ${thread}: the memory that a 100 MB value needed is given back`, async () => {
+  test(`thread: ${thread}: the memory that a ${LARGE_MB} MB value needed is given back`, async () => {
     const path = scratchFile('rows.db')
     const { stdout, stderr } = await runScript(
       `const out = makeOutput(${code(path)}, { thread: ${thread} })
@@ -85,7 +88,7 @@ for (const thread of [true, false]) {
         return process.memoryUsage().arrayBuffers / 2 ** 20
       }
       out({ i: 0, text: 'before' })
-      out({ i: 1, text: 'x'.repeat(1e8) })
+      out({ i: 1, text: 'x'.repeat(${LARGE_MB * 1e6}) })
       out({ i: 2, text: 'after' })
       const whileOpen = await held()
       out.close()
@@ -95,7 +98,11 @@ for (const thread of [true, false]) {
     const [whileOpen, afterClose] = JSON.parse(stdout || assert.fail(stderr))
     assert.ok(whileOpen < 20 && afterClose < 20, stdout)
     const database = new Database(path)
-    assert.deepEqual(database.prepare('SELECT length(text) FROM output').pluck().all(), [6, 1e8, 5])
+    assert.deepEqual(database.prepare('SELECT length(text) FROM output').pluck().all(), [
+      6,
+      LARGE_MB * 1e6,
+      5,
+    ])
     database.close()
   })
 }

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { npmVersion } from 'drizzle-orm/version'
-import { generate } from 'outputter-gen/generator'
+import { generate } from './generator.js'
 import { compiled } from './modules.js'
 import { ROOT, scratch } from './scratch.js'
 

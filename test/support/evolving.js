@@ -1,5 +1,4 @@
 import { join } from 'node:path'
-import { migrate as migrateDatabase } from 'outputter-gen/generator'
 import { migrate } from '../../dist/generator/plan/apply.js'
 import { dialectOf, drizzleMigrate, drizzleOn, withDatabase } from './databases.js'
 import { IS_DRIZZLE_1 } from './drizzle.js'
@@ -38,7 +37,8 @@ export function withProject(engine, use) {
         const done = []
         if (database.url)
           await migrate(database.url, out, false, ({ name }, how) => done.push(`${how} ${name}`))
-        else if (IS_DRIZZLE_1) await migrateDatabase(target, { out })
+        else if (IS_DRIZZLE_1)
+          await (await import('outputter-gen/generator')).migrate(target, { out })
         else await drizzleMigrate(engine, database, migrations)
         return done
       },
