@@ -267,7 +267,7 @@ test('open records, lists, unions and recursion stay JSON', async () => {
   )
   assert.equal(
     makeOutput()()
-      .columns.map(({ name, kind }) => (kind === 'json' ? `${name}*` : name))
+      .contents.map(({ name, kind }) => (kind === 'json' ? `${name}*` : name))
       .join(' '),
     'open* patterned* list* rest* either* empty* node_value node_next* both_id both_inner_id old_0',
   )

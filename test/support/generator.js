@@ -14,6 +14,10 @@ export function generateFor(child) {
 
 let lastId = 0
 
+// A sink takes a process that has `send` for a pool's worker, and tests are of ordinary programs.
+const send = process.send?.bind(process)
+delete process.send
+
 /** Gives the runner's result, or nothing if it failed. */
 function askRunner(input, options) {
   const id = ++lastId
@@ -23,7 +27,7 @@ function askRunner(input, options) {
       process.off('message', onReply)
       resolve(reply.result)
     })
-    process.send({ id, input, options })
+    send({ id, input, options })
   })
 }
 
@@ -34,7 +38,7 @@ let ownGenerator
  * which the generator has to run, and after a failure, so that a test gets the very error.
  */
 export async function generate(input, options) {
-  if (!ownGenerator && process.send && input.endsWith('.json')) {
+  if (!ownGenerator && send && input.endsWith('.json')) {
     const result = await askRunner(input, options)
     if (result) return result
   }
