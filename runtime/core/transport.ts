@@ -29,6 +29,8 @@ export interface Transport {
   setAttempt?(attempt: Attempt | undefined): void
   /** Stores every accepted row. It never throws: a failure is kept for `throwFailure`. */
   flush(forReading?: boolean): Done
+  /** Does the work of a `flush` that would block, but after this long stops waiting for it, and gives false. */
+  flushWithin?(milliseconds: number): boolean
   /** Throws what has gone wrong in the background, if anything has. */
   throwFailure(): void
   /** Flushes, releases the target, and throws any failure that has not been thrown yet. */

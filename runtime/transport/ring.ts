@@ -18,6 +18,8 @@ export const WRITTEN = 3
 export const HELD_BATCH = 4
 /** The first such row in that batch. */
 export const HELD_ROW = 5
+/** Counts the flushes that the writer has finished. */
+export const FLUSHES = 6
 /** Then the accepted rows of each slot, on a cache line apart from what the writer changes. */
 const COUNTS = 16
 
@@ -58,6 +60,11 @@ export class Ring {
 
   set(word: number, value: number): void {
     Atomics.store(this.control, word, value)
+  }
+
+  countUp(word: number): void {
+    Atomics.add(this.control, word, 1)
+    Atomics.notify(this.control, word)
   }
 
   /** Batches are numbered from 0 without end, and share the slots in rotation. */

@@ -7,7 +7,7 @@ import { Delivery, type TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
 import { type BackendPlan, type Request, revived } from './messages.js'
 import { forget, isExiting, type OpenTransport, remember } from './open-transports.js'
-import { HAS_FAILURE, RELEASED, Ring, SEALED } from './ring.js'
+import { FLUSHES, HAS_FAILURE, RELEASED, Ring, SEALED } from './ring.js'
 import type { WriterThread } from './writer-thread.js'
 
 /**
@@ -108,6 +108,12 @@ export class ThreadedTransport implements Transport, OpenTransport {
     if (position === this.flushedAt && isQuiet && !forReading) return
     this.flushedAt = position
     this.ask({ action: 'flush', forReading })
+  }
+
+  flushWithin(milliseconds: number): boolean {
+    const flushes = this.ring.get(FLUSHES)
+    this.thread.tell(this.id, { action: 'flush', forReading: false })
+    return Atomics.wait(this.ring.control, FLUSHES, flushes, milliseconds) !== 'timed-out'
   }
 
   throwFailure(): void {

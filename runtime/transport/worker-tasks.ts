@@ -10,6 +10,8 @@ const MOST_SHARE = 0.1
 /** Until there have been this many, and they have taken this long, their share says little. */
 const FEWEST_FLUSHES = 32
 const FEWEST_MS = 100
+/** The target may be waiting for this very thread, as for the end of its transaction. */
+const LONGEST_WAIT_MS = 10_000
 
 /** One of a sink's targets, once it is open. */
 export interface WatchedTarget {
@@ -83,7 +85,9 @@ class FlushAfterTasks implements TaskWatcher {
         `Only closing stores the rows of ${noun}, so they are lost if this worker is terminated. Call \`out.close()\` before that, or write to a dataset: a path that ends in /.`,
       )
     } else if (!this.isFlushed) {
-      if (transport.flush()) adviseFlushing(`Writing to ${noun} has to be waited for`)
+      const isStalled = transport.flushWithin?.(LONGEST_WAIT_MS) === false
+      this.hasGivenUp ||= isStalled
+      if (isStalled || transport.flush()) adviseFlushing(`Writing to ${noun} has to be waited for`)
       // No later call may come to throw it.
       const { hasAny, latest } = transport.failures ?? {}
       if (hasAny) warnOnce(`Rows were not stored. ${latest?.message}`)

@@ -16,7 +16,16 @@ import {
   type Reply,
   type Request,
 } from './messages.js'
-import { HAS_FAILURE, HELD_BATCH, HELD_ROW, RELEASED, Ring, SEALED, WRITTEN } from './ring.js'
+import {
+  FLUSHES,
+  HAS_FAILURE,
+  HELD_BATCH,
+  HELD_ROW,
+  RELEASED,
+  Ring,
+  SEALED,
+  WRITTEN,
+} from './ring.js'
 
 /** How long a backend may hold rows uncommitted. The rest of the second is for their wait in the ring, and the commit. */
 const HOLD_MS = 400
@@ -114,7 +123,8 @@ class RingReader {
       case 'setAttempt':
         return delivery.setAttempt(request.attempt)
       case 'flush':
-        return delivery.flush(request.forReading)
+        await delivery.flush(request.forReading)
+        return this.ring?.countUp(FLUSHES)
       case 'close':
         return delivery.close(request.isAbandoned)
       case 'closeAtExit':

@@ -7,6 +7,7 @@ import { test } from 'uvu'
 import { on, withDatabase } from '../support/databases.js'
 import { code, runScript, scriptFile } from '../support/processes.js'
 import { scratch } from '../support/scratch.js'
+import { slow } from '../support/slow.js'
 
 /** Each makes `pool`, whose workers run the default export of the file `worker`. */
 const POOLS = {
@@ -100,6 +101,18 @@ test("a row of a worker's last task that is refused is reported", async () => {
   new Database(path).exec('CREATE TABLE output (step real CHECK (step <> 7), run real)').close()
   assert.match(await sweep(`makeOutput(${code(path)})`), /not stored.*CHECK/)
   assert.equal(await rowsIn(path), 19)
+})
+
+slow(test)('a target that waits for the task itself holds it up only once', async () => {
+  const path = `${scratch()}/a.db`
+  const task = `const own = new (await import('better-sqlite3')).default(${code(path)})
+    out({ step: 0 }); out.flush()
+    own.exec('BEGIN IMMEDIATE')
+    for (const step of [1, 2]) await out({ step })
+    own.exec('COMMIT')
+    out.flush()`
+  assert.match(await sweep(`makeOutput(${code(path)})`, { task }), /await out\.flush/)
+  assert.equal(await rowsIn(path), 3)
 })
 
 test('runOnce and the main thread flush at no await', async () => {
