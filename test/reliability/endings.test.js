@@ -76,7 +76,7 @@ for (const engine of others('postgres', 'mysql'))
 const onEveryFile = (check) => () => Promise.all(FILES.map((name) => check(scratchFile(name))))
 
 for (const signal of ['SIGKILL', 'SIGINT', 'SIGTERM'])
-  test(
+  slowUnless(signal !== 'SIGTERM', test)(
     `${signal} stops a busy loop, and keeps the rows`,
     onEveryFile((path) => checkSignal(path, signal)),
   )
@@ -103,37 +103,41 @@ for (const name of FILES) {
     assert.deepEqual(await numbers(path), [0, 1])
   })
 
-  test(`${name}: a kill at any of ${ROUNDS} moments leaves a prefix, and the next sink carries on`, async () => {
-    const random = seededRandom(4)
-    const text = (i) => `line\n${i},"${'é'.repeat(i % 40)}`
-    let roundsWithRows = 0
-    let roundsPastRing = 0
-    for (let round = 0; round < ROUNDS; round++) {
-      const path = scratchFile(name)
-      // Counted in rows, so that on any machine most kills come when the buffer is full and being written.
-      const moment = Math.floor(((round + random()) / ROUNDS) * 2.5 * ringRows(name))
-      const { child, ended, printed } = startScript(`import { writeSync } from 'node:fs'
+  const add = slowUnless(name !== 'rows.jsonl', test)
+  add(
+    `${name}: a kill at any of ${ROUNDS} moments leaves a prefix, and the next sink carries on`,
+    async () => {
+      const random = seededRandom(4)
+      const text = (i) => `line\n${i},"${'é'.repeat(i % 40)}`
+      let roundsWithRows = 0
+      let roundsPastRing = 0
+      for (let round = 0; round < ROUNDS; round++) {
+        const path = scratchFile(name)
+        // Counted in rows, so that on any machine most kills come when the buffer is full and being written.
+        const moment = Math.floor(((round + random()) / ROUNDS) * 2.5 * ringRows(name))
+        const { child, ended, printed } = startScript(`import { writeSync } from 'node:fs'
         const out = makeOutput(${code(path)})
         const text = ${text}
         for (let i = 0; ; i++) {
           out({ text: text(i), i })
           if (i === ${moment}) writeSync(1, 'ready')
         }`)
-      await printed(/ready/)
-      child.kill('SIGKILL')
-      assert.equal((await ended).signal, 'SIGKILL')
-      const { rowCount } = await readOutput(path)
-      const out = makeOutput(path)
-      out({ text: text(rowCount), i: rowCount })
-      out.close()
-      const all = upTo(rowCount + 1)
-      assert.deepEqual((await readOutput(path)).toColumns(), { text: all.map(text), i: all })
-      if (rowCount > 0) roundsWithRows++
-      if (moment > ringRows(name)) roundsPastRing++
-    }
-    const wanted = ROUNDS >= 100 ? ROUNDS / 2 : roundsPastRing
-    assert.ok(roundsWithRows >= wanted, `only ${roundsWithRows} kills came after a write`)
-  })
+        await printed(/ready/)
+        child.kill('SIGKILL')
+        assert.equal((await ended).signal, 'SIGKILL')
+        const { rowCount } = await readOutput(path)
+        const out = makeOutput(path)
+        out({ text: text(rowCount), i: rowCount })
+        out.close()
+        const all = upTo(rowCount + 1)
+        assert.deepEqual((await readOutput(path)).toColumns(), { text: all.map(text), i: all })
+        if (rowCount > 0) roundsWithRows++
+        if (moment > ringRows(name)) roundsPastRing++
+      }
+      const wanted = ROUNDS >= 100 ? ROUNDS / 2 : roundsPastRing
+      assert.ok(roundsWithRows >= wanted, `only ${roundsWithRows} kills came after a write`)
+    },
+  )
 }
 
 test.run()

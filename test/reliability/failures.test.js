@@ -8,6 +8,7 @@ import { test } from 'uvu'
 import { rejects, throws } from '../support/errors.js'
 import { code, runScript, scriptFile, shell, start } from '../support/processes.js'
 import { put, ROOT, scratch, scratchFile } from '../support/scratch.js'
+import { slowUnless } from '../support/slow.js'
 
 /** Writes until a call fails, and prints what it learnt from the errors. */
 const untilFailure = (path, options) => `const out = makeOutput(${code(path)}, ${code(options)})
@@ -23,21 +24,26 @@ const withLittleRoom = (script) =>
   shell('trap "" XFSZ; ulimit -f 2000; exec "$NODE" "$1"', [scriptFile(script)])
 
 for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
+  const add = slowUnless(name !== 'rows.jsonl', test)
+
   for (const thread of [true, false]) {
-    test(`${name}: on a full disk every row is stored or in the error (thread: ${thread})`, async () => {
-      const path = scratchFile(name)
-      const { stdout, stderr } = await withLittleRoom(untilFailure(path, { thread }))
-      assert.equal(stderr, '')
-      const { accepted, codes, lost } = JSON.parse(stdout)
-      assert.equal(codes[0], 'WRITE_FAILED')
-      assert.deepEqual(
-        [...(await readOutput(path)).column('i'), ...lost],
-        Array.from({ length: accepted }, (_, i) => i),
-      )
-    })
+    add(
+      `${name}: on a full disk every row is stored or in the error (thread: ${thread})`,
+      async () => {
+        const path = scratchFile(name)
+        const { stdout, stderr } = await withLittleRoom(untilFailure(path, { thread }))
+        assert.equal(stderr, '')
+        const { accepted, codes, lost } = JSON.parse(stdout)
+        assert.equal(codes[0], 'WRITE_FAILED')
+        assert.deepEqual(
+          [...(await readOutput(path)).column('i'), ...lost],
+          Array.from({ length: accepted }, (_, i) => i),
+        )
+      },
+    )
   }
 
-  test(`${name}: a failure that no call met is on stderr at exit`, async () => {
+  add(`${name}: a failure that no call met is on stderr at exit`, async () => {
     const { status, stderr } = await withLittleRoom(
       `makeOutput(${code(scratchFile(name))})({ text: 'x'.repeat(5e6) })`,
     )

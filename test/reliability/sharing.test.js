@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs'
 import { buildSync } from 'esbuild'
 import { makeOutput, readOutput } from 'outputter-gen'
 import { test } from 'uvu'
-import { on, withDatabase } from '../support/databases.js'
+import { hasEngine, withDatabase } from '../support/databases.js'
 import { throws } from '../support/errors.js'
 import { IMPORT_PEAK } from '../support/memory.js'
 import { ALL_DIALECTS, build, exampleSchema } from '../support/modules.js'
@@ -23,23 +23,22 @@ for (const engine of ALL_DIALECTS) {
     ['typed', importSir],
     ['no schema', ''],
   ]) {
-    on(test, engine)(
-      `${engine}, ${mode}: eight processes fill one table from an empty database`,
-      () =>
-        withDatabase(engine, async ({ url, query }) => {
-          const script = (
-            run,
-          ) => `${start}const out = makeOutput(${code(url)}, { table: 'sir', statics: { run: ${run} } })
+    const add = hasEngine(engine) ? slowUnless(mode === 'typed', test) : test.skip
+    add(`${engine}, ${mode}: eight processes fill one table from an empty database`, () =>
+      withDatabase(engine, async ({ url, query }) => {
+        const script = (
+          run,
+        ) => `${start}const out = makeOutput(${code(url)}, { table: 'sir', statics: { run: ${run} } })
           for (let agent = 0; agent < 20000; agent++) out({ step: 0, agent })`
-          for (const { status, stderr } of await Promise.all(
-            [0, 1, 2, 3, 4, 5, 6, 7].map((run) => runScript(script(run))),
-          ))
-            assert.equal(status, 0, stderr)
-          const [row] = await query(
-            'SELECT count(*) AS n, count(DISTINCT run * 20000 + agent) AS different FROM sir',
-          )
-          assert.deepEqual([Number(row.n), Number(row.different)], [160_000, 160_000])
-        }),
+        for (const { status, stderr } of await Promise.all(
+          [0, 1, 2, 3, 4, 5, 6, 7].map((run) => runScript(script(run))),
+        ))
+          assert.equal(status, 0, stderr)
+        const [row] = await query(
+          'SELECT count(*) AS n, count(DISTINCT run * 20000 + agent) AS different FROM sir',
+        )
+        assert.deepEqual([Number(row.n), Number(row.different)], [160_000, 160_000])
+      }),
     )
   }
 }
@@ -66,7 +65,9 @@ test("a second process on a text file is refused, and a dead one's lock blocks n
 })
 
 for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
-  test(`${name}: the user's own worker threads write, with no close`, async () => {
+  const add = slowUnless(name !== 'rows.jsonl', test)
+
+  add(`${name}: the user's own worker threads write, with no close`, async () => {
     const path = scratchFile(name)
     const { status, stderr } =
       await runScript(`import { isMainThread, threadId, Worker } from 'node:worker_threads'
@@ -77,7 +78,7 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
     assert.equal(new Set((await readOutput(path)).toRows().map(code)).size, 80_000)
   })
 
-  test(`${name}: one value or call that is larger than the buffer`, async () => {
+  add(`${name}: one value or call that is larger than the buffer`, async () => {
     const out = makeOutput(scratchFile(name))
     const large = 'é"\n'.repeat(scaled(5e6)).padEnd(15e6, 'x')
     const text = ['before', large, 'after', ...Array(3000).fill('x'.repeat(5000))]
@@ -86,7 +87,7 @@ for (const name of ['rows.csv', 'rows.jsonl', 'rows.db']) {
     out.close()
   })
 
-  test(`${name}: ${scaled(2000)} sinks leak no thread, descriptor or listener`, async () => {
+  add(`${name}: ${scaled(2000)} sinks leak no thread, descriptor or listener`, async () => {
     const { stdout, stderr } = await runScript(`import { readdirSync } from 'node:fs'
       const counts = () => [readdirSync('/proc/self/task').length, readdirSync('/proc/self/fd').length, process.listenerCount('exit')]
       const seen = []
