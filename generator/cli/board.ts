@@ -1,31 +1,17 @@
 // Everything that `show` prints for a target: one panel, or one for each table of a database.
 import { existsSync } from 'node:fs'
-import { readInto, type Source } from '../../runtime/backends/source.js'
 import type { Address } from '../../runtime/backends/storage.js'
 import { TableSource } from '../../runtime/backends/table/table-source.js'
 import { codeOf, OutputterError, quoted } from '../../runtime/core/error.js'
 import { unknownName } from '../../runtime/core/suggest.js'
+import type { Send } from '../inspect/csv.js'
+import { firstColumnsOf } from '../inspect/first-rows.js'
 import type { Look } from '../inspect/layout.js'
 import { chartColumns, Panel, type Request } from './panel.js'
 import { open, printOnce } from './reading.js'
 
 /** The table that a sink with no schema writes to. */
 const DEFAULT_TABLE = 'output'
-
-/** A table's column names. It stops the source before any row is read. */
-async function columnNamesOf(source: Source): Promise<string[]> {
-  let names: string[] | undefined
-  await readInto(source, {
-    begin(columns) {
-      names = columns.map(({ name }) => name)
-      throw new Error('The columns are known.')
-    },
-    add() {},
-  }).catch((error) => {
-    if (!names) throw error
-  })
-  return names ?? []
-}
 
 export class Board {
   readonly address: Address
@@ -128,6 +114,18 @@ export class Board {
     }
   }
 
+  /** One CSV file holds the figures of one table. */
+  sendFigures(send: Send): void {
+    if (this.panels.size > 1) {
+      const tables = [...this.panels.keys()].map((table = '') => quoted(table)).join(', ')
+      throw new OutputterError(
+        'BAD_OPTION',
+        `Several tables have these columns, so name one with --table: ${tables}.`,
+      )
+    }
+    for (const panel of this.panels.values()) panel.sendFigures(send)
+  }
+
   /** The columns that the flags name. */
   private namedColumns(): string[] {
     const { axes, where } = this.request
@@ -139,7 +137,9 @@ export class Board {
     const named = this.namedColumns()
     if (named.length === 0) return
     const { target, reading } = this.request
-    const columns = await columnNamesOf(open(target, { ...reading, table }).source)
+    const columns = (await firstColumnsOf(open(target, { ...reading, table }).source)).map(
+      ({ name }) => name,
+    )
     seen.push(...columns)
     const lacking = named.find((name) => !columns.includes(name))
     if (lacking !== undefined)

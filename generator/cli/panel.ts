@@ -3,16 +3,18 @@ import { counted } from '../../runtime/backends/frame/preview.js'
 import { TableSource } from '../../runtime/backends/table/table-source.js'
 import type { ReadOptions } from '../../runtime/core/options.js'
 import { CHART_LIMITS, chartLines } from '../inspect/chart.js'
+import type { Send } from '../inspect/csv.js'
 import { type Axes, Curves, curvesJson, type Limits } from '../inspect/curves.js'
+import { sendFigures } from '../inspect/figures.js'
 import { bold, clipped, type Look, widthOf, wrapped } from '../inspect/layout.js'
 import { summaryLines } from '../inspect/report.js'
 import { countsOf, type RunCounts, runsAt } from '../inspect/runs.js'
 import { Summary, summaryJson } from '../inspect/summary.js'
 import { type OneOf, type Wanted, whereOf } from '../inspect/where.js'
-import { type Opened, open, printOnce, readWithProgress } from './reading.js'
+import { explainWhere, type Opened, open, printOnce, readWithProgress } from './reading.js'
 
-/** JSON has every group, and a point for each x until there are too many to print. */
-const JSON_LIMITS: Limits = { groups: Number.POSITIVE_INFINITY, points: 1_000_000 }
+/** JSON and CSV have every group, and a point for each x until there are too many to print. */
+const DATA_LIMITS: Limits = { groups: Number.POSITIVE_INFINITY, points: 1_000_000 }
 const SHORTEST_LABEL = 12
 
 /** What the flags ask for. */
@@ -23,6 +25,7 @@ export interface Request {
   readonly axes: Axes | undefined
   readonly follows: boolean
   readonly isJson: boolean
+  readonly isCsv: boolean
 }
 
 export const chartColumns = ({ x, y, by = x }: Axes): string[] => [...new Set([x, y, by])]
@@ -41,14 +44,16 @@ export class Panel {
     private readonly request: Request,
     table = request.reading.table,
   ) {
-    const { target, reading, where, axes, follows, isJson } = request
+    const { target, reading, where, axes, follows, isJson, isCsv } = request
     this.where = whereOf(where)
     const selection = { where: this.where, columns: axes && chartColumns(axes) }
     this.opened = open(target, { ...reading, table }, selection)
     const { unselected = this.opened.source } = this.opened.source
     this.table = unselected instanceof TableSource ? unselected : undefined
     if (this.table) this.table.mayBeMissing = follows
-    this.rows = axes ? new Curves(axes, isJson ? JSON_LIMITS : CHART_LIMITS) : new Summary()
+    this.rows = axes
+      ? new Curves(axes, isJson || isCsv ? DATA_LIMITS : CHART_LIMITS)
+      : new Summary()
     if (follows) this.rate = 0
   }
 
@@ -60,13 +65,15 @@ export class Panel {
   async update(): Promise<void> {
     const { opened, rows, lastStart } = this
     const [earlier, start] = [rows.rowCount, performance.now()]
-    await readWithProgress(opened, rows)
+    await readWithProgress(opened, rows, { since: lastStart === undefined ? 0 : start })
     this.runs = await runsAt(opened.address, this.table?.tableName).then(countsOf, (error) => {
       printOnce(opened.notes, `The runs cannot be counted. ${error.message}`)
       return undefined
     })
     if (rows instanceof Curves) rows.checkKinds()
     for (const { note } of Object.values(this.where)) if (note) printOnce(opened.notes, note)
+    // A run that is being followed may yet store the value.
+    if (!this.request.follows) await explainWhere(opened, this.where, rows.rowCount)
     if (lastStart !== undefined)
       this.rate = Math.round((1000 * Math.max(rows.rowCount - earlier, 0)) / (start - lastStart))
     this.lastStart = start
@@ -92,6 +99,17 @@ export class Panel {
       ...(rows instanceof Curves ? curvesJson(rows) : summaryJson(rows)),
       ...(opened.notes.size > 0 && { notes: [...opened.notes] }),
     }
+  }
+
+  /** Sends a chart's figures as CSV. What the chart's heading and foot would warn of is a note. */
+  sendFigures(send: Send): void {
+    const { rows, runs, opened } = this
+    if (!(rows instanceof Curves)) return
+    sendFigures(rows, send)
+    if (rows.leftOut > 0)
+      printOnce(opened.notes, `Left out ${counted(rows.leftOut, 'row')} with no finite x or y.`)
+    if (runs?.unfinished)
+      printOnce(opened.notes, `The source has ${counted(runs.unfinished, 'unfinished run')}.`)
   }
 
   private heading(width: number): string[] {

@@ -1,4 +1,4 @@
-// The flags of `infer` and `show`. Each command loads its code when it runs.
+// The flags of `infer`, `show` and `convert`. Each command loads its code when it runs.
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { Wanted } from '../inspect/where.js'
 import { examples } from './terminal.js'
@@ -21,6 +21,11 @@ function wanted(text: string, earlier: Wanted[] = []): Wanted[] {
 function oneColumn(name: string, earlier?: string): string {
   if (earlier === undefined) return name
   throw new InvalidArgumentError('Give this flag once.')
+}
+
+/** A backslash keeps a comma in a name. */
+function names(list: string, earlier: string[] = []): string[] {
+  return [...earlier, ...list.split(/(?<!\\),/).map((name) => name.replaceAll('\\,', ','))]
 }
 
 function readingCommand(program: Command, name: string, argument: string): Command {
@@ -67,6 +72,12 @@ export function addReadingCommands(
     .option('--by <col>', 'draw a line for each value of this column', oneColumn)
     .option('--follow', 'keep it live, with rows a second')
     .option('--json', 'print JSON, for scripts; with --follow, one line for each update')
+    .addOption(
+      new Option('--csv', "print the chart's count, mean and sd as CSV").conflicts([
+        'json',
+        'follow',
+      ]),
+    )
     .addHelpText(
       'after',
       examples(
@@ -74,9 +85,36 @@ export function addReadingCommands(
         'show runs.db --table steps --follow',
         'show runs/ --where seed=1 --json',
         'show runs.db --x step --y infected --by rate',
+        'show runs.db --x step --y infected --by rate --csv > figure.csv',
       ),
     )
     .action((target, options) =>
       run(async () => (await import('./show.js')).showCommand(target, options)),
+    )
+
+  readingCommand(program, 'convert', '<source>')
+    .description('copy stored rows to another file, dataset or database')
+    .argument('<target>', 'any path or URL that a sink takes, or - for CSV on standard output')
+    .option('--where <col=value>', 'only the rows with this value; may be repeated', wanted)
+    .option('--columns <list>', 'only these columns, comma-separated, in this order', names)
+    .option('--to-table <name>', "the table to write to (default: the source's, or output)")
+    .option('--partition-by <list>', "the columns that name a dataset's folders", names)
+    .addOption(
+      new Option('--mode <mode>', 'what to do if the target has rows (default: refuse)').choices([
+        'append',
+        'overwrite',
+      ]),
+    )
+    .addHelpText(
+      'after',
+      examples(
+        'convert runs.db runs.parquet',
+        'convert runs.db runs/ --partition-by rate,seed',
+        'convert runs.csv postgres://localhost/results --to-table steps --mode append',
+        'convert runs.db - --where seed=1 --columns step,infected',
+      ),
+    )
+    .action((source, target, options) =>
+      run(async () => (await import('./convert.js')).convertCommand(source, target, options)),
     )
 }

@@ -1,24 +1,26 @@
-// What infer and show share: opening a target, and reading it with progress on a terminal.
+// What infer, show and convert share: opening a target, and reading it with progress on a terminal.
 import { statSync } from 'node:fs'
 import { sep } from 'node:path'
-import { isatty } from 'node:tty'
 import { sourceFor } from '../../runtime/api/read-output.js'
 import { type Consumer, readInto, type Source } from '../../runtime/backends/source.js'
 import type { Address } from '../../runtime/backends/storage.js'
 import { printable } from '../../runtime/core/error.js'
 import type { ReadOptions, SelectOptions } from '../../runtime/core/options.js'
-import { unless, warn, writeAll } from '../../runtime/system/io.js'
+import { unless, warn } from '../../runtime/system/io.js'
 import { addressOf } from '../../runtime/targets.js'
+import { NearestValues } from '../inspect/nearest.js'
+import type { OneOf } from '../inspect/where.js'
+import { Progress } from './progress.js'
 
-const QUIET_MS = 500
-const UPDATE_MS = 100
-const ROWS_A_LOOK = 4096
+const ROWS_A_LOOK = 256
 
 export interface Opened {
   readonly source: Source
   readonly address: Address
   /** What the reader has said that it passed over. Each was printed once, on standard error. */
   readonly notes: Set<string>
+  /** The same stored rows, with another selection. */
+  reopen(selection: SelectOptions): Source
 }
 
 export function open(target: string, options: ReadOptions, selection?: SelectOptions): Opened {
@@ -34,29 +36,29 @@ export function open(target: string, options: ReadOptions, selection?: SelectOpt
     headerLine,
     ...selection,
   })
-  return { ...opened, notes: new Set() }
+  const reopen = (other: SelectOptions): Source => open(target, options, other).source
+  return { ...opened, notes: new Set(), reopen }
 }
 
-/** Reads the rows that are new since the last call, and then prints the reader's new notes. */
+/**
+ * Reads the rows that are new since the last call, and then prints the reader's new notes.
+ * Progress is shown from a second after `since`.
+ */
 export async function readWithProgress(
-  { source, notes }: Opened,
+  { source, notes }: Pick<Opened, 'source' | 'notes'>,
   consumer: Consumer,
+  { since = 0, doing = 'Reading' } = {},
 ): Promise<void> {
   const noted: string[] = []
-  const status = (text: string): void => writeAll(2, Buffer.from(`\r${text}\x1b[K`))
-  let due = isatty(2) ? performance.now() + QUIET_MS : Infinity
-  let isShown = false
+  const progress = new Progress(since)
+  let starts = 0
   let rows = 0
-  let percent = ''
-  const update = (): void => {
-    if (performance.now() < due) return
-    due = performance.now() + UPDATE_MS
-    isShown = true
-    status(`Reading: ${percent}${rows.toLocaleString('en')} rows`)
-  }
+  let share: number | undefined
+  const update = (): void => progress.show(starts > 1 ? `${doing} again` : doing, rows, share)
   try {
     await readInto(source, {
       begin(columns) {
+        starts++
         rows = 0
         consumer.begin(columns)
       },
@@ -64,16 +66,33 @@ export async function readWithProgress(
         consumer.add(cells)
         if (++rows % ROWS_A_LOOK === 0) update()
       },
-      progress(share) {
-        percent = `${Math.floor(100 * share)}%, `
+      progress(done) {
+        share = done
         update()
       },
       note: (text) => noted.push(text),
     })
   } finally {
-    if (isShown) status('')
+    progress.clear()
   }
   for (const note of noted) printOnce(notes, note)
+}
+
+/**
+ * If --where has found no row with one of its values, reads the source again to name the nearest
+ * ones. `keptCount` rows have passed.
+ */
+export async function explainWhere(
+  { reopen, notes }: Opened,
+  where: Readonly<Record<string, OneOf>>,
+  keptCount: number,
+): Promise<void> {
+  const conditions = Object.values(where)
+  if (!conditions.some((condition) => keptCount === 0 || condition.hasMissedValue)) return
+  const nearest = new NearestValues(conditions)
+  const source = reopen({ columns: conditions.map(({ name }) => name) })
+  await readWithProgress({ source, notes }, nearest, { doing: 'Looking for near values' })
+  for (const note of nearest.notes(keptCount)) printOnce(notes, note)
 }
 
 /** Prints a note on standard error, unless it is among those that were printed. */

@@ -18,14 +18,18 @@ interface ShowOptions extends Omit<ReadOptions, 'where'>, Partial<Axes> {
   readonly where?: readonly Wanted[]
   readonly follow?: boolean
   readonly json?: boolean
+  readonly csv?: boolean
 }
 
 function requestOf(target: string, options: ShowOptions): Request {
-  const { where = [], x, y, by, follow = false, json: isJson = false, ...reading } = options
+  const { where = [], x, y, by, follow = false, ...others } = options
+  const { json: isJson = false, csv: isCsv = false, ...reading } = others
   const axes = x !== undefined && y !== undefined ? { x, y, by } : undefined
   if (!axes && (x ?? y ?? by) !== undefined)
     throw new OutputterError('BAD_OPTION', 'A chart needs both --x and --y.')
-  return { target, reading, where, axes, follows: follow, isJson }
+  if (isCsv && !axes)
+    throw new OutputterError('BAD_OPTION', '--csv needs --x and --y. For the rows, use convert.')
+  return { target, reading, where, axes, follows: follow, isJson, isCsv }
 }
 
 /** With `fitsScreen`, the height leaves one line of the terminal for the cursor. */
@@ -46,6 +50,7 @@ export async function showCommand(target: string, options: ShowOptions): Promise
   if (request.follows) return follow(board, request.isJson)
   await board.update()
   if (request.isJson) print(`${json(board.json(), 2)}\n`)
+  else if (request.isCsv) board.sendFigures(print)
   else {
     // One chart is of most use in one piece. Anything else is printed in full, and may scroll.
     const isOneChart = request.axes !== undefined && board.panelCount === 1

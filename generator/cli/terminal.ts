@@ -7,14 +7,21 @@ export const BAD_INPUT = 1
 export const BAD_USAGE = 2
 
 /** A reader that has left, as `head` does, ends the command quietly. */
-export function print(text: string): void {
+export function print(text: string | Uint8Array): void {
   const isRead = unless(['EPIPE'], () => writeAll(1, Buffer.from(text)) ?? true)
   if (!isRead) process.exit(DONE)
 }
 
-/** Escapes what a terminal would act on, but for line ends. */
+/** An error may repeat a URL that was mistyped or misplaced, and so was never taken for one. */
+function withoutPasswords(text: string): string {
+  return text
+    .replace(/(\b(?:postgres|mysql)[\w+]*:?\/*[^\s:/@]*:)[^\s/]\S*@/gi, '$1***@')
+    .replace(/([?&]\w*password=)[^\s&'"]+/gi, '$1***')
+}
+
+/** Escapes what a terminal would act on, but for line ends, and hides passwords. */
 export function printableLines(text: string): string {
-  return text.split('\n').map(printable).join('\n')
+  return withoutPasswords(text).split('\n').map(printable).join('\n')
 }
 
 /** The end of a command's help. Each line is what follows the program's name. */
@@ -33,7 +40,7 @@ export async function exitCodeOf(command: () => Promise<number>): Promise<number
     if (!isExpected) warn(printableLines(String((error as Error)?.stack ?? error)))
     // This one message has a second line, which says what to install.
     else if (codeOf(error) === 'MISSING_DRIVER') warn(printableLines(error.message))
-    else warn(printable(error.message))
+    else warn(printable(withoutPasswords(error.message)))
     return error instanceof OutputterError && error.code === 'BAD_OPTION' ? BAD_USAGE : BAD_INPUT
   }
 }

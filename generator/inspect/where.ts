@@ -38,15 +38,23 @@ function cellsOf(column: Column, text: string): Cell[] {
 export class OneOf extends Condition {
   /** A text that was refused, although it spells a number that was asked for. */
   private nearMiss: string | undefined
+  /** Those of several values that no row has had so far. */
+  private unseen: readonly OneOf[]
   private readonly numbers: readonly number[]
   private known: { readonly column: Column; readonly cells: readonly Cell[] } | undefined
 
   constructor(
     name: string,
-    private readonly texts: readonly string[],
+    readonly texts: readonly string[],
   ) {
     super(name, texts)
     this.numbers = texts.filter((text) => DECIMAL.test(text)).map(Number)
+    this.unseen = texts.length > 1 ? texts.map((text) => new OneOf(name, [text])) : []
+  }
+
+  /** Whether it has several values, and one of them has let no row through. */
+  get hasMissedValue(): boolean {
+    return this.unseen.length > 0
   }
 
   /** One odd value makes a column of numbers text, and `0.1` then misses `0.10`. That is worth a word. */
@@ -58,6 +66,13 @@ export class OneOf extends Condition {
   }
 
   override passes(column: Column, cell: Cell): boolean {
+    if (!this.matches(column, cell)) return false
+    if (this.unseen.length > 0)
+      this.unseen = this.unseen.filter((one) => !one.matches(column, cell))
+    return true
+  }
+
+  private matches(column: Column, cell: Cell): boolean {
     const cells = this.cellsIn(column)
     if (cell === null || cell === undefined) return cells.includes(null)
     if (column.kind === 'json') return cells.includes(JSON.stringify(JSON.parse(cell as string)))

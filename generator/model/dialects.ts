@@ -22,6 +22,10 @@ export interface Capabilities {
   readonly bracketsDefaults: boolean
   /** A longer name for a key or an index is refused, where other engines cut it short or take it. */
   readonly longestName: number
+  /** A column of numbers tells -0 from 0. */
+  readonly keepsNegativeZero: boolean
+  /** On a server: a query whose answer is the same for one table, whatever URL has led to it. */
+  identify?(dialect: Dialect, table: string): string
 }
 
 export const CAPABILITIES: Record<DialectName, Capabilities> = {
@@ -35,6 +39,7 @@ export const CAPABILITIES: Record<DialectName, Capabilities> = {
     storesGeneratedColumns: false,
     bracketsDefaults: true,
     longestName: Number.POSITIVE_INFINITY,
+    keepsNegativeZero: false,
   },
   postgres: {
     journalName: 'postgresql',
@@ -46,6 +51,9 @@ export const CAPABILITIES: Record<DialectName, Capabilities> = {
     storesGeneratedColumns: true,
     bracketsDefaults: false,
     longestName: Number.POSITIVE_INFINITY,
+    keepsNegativeZero: true,
+    identify: ({ text, quote }, table) =>
+      `SELECT extract(epoch FROM pg_postmaster_start_time())::text AS a, current_database()::text AS b, to_regclass(${text(quote(table))})::oid::text AS c`,
   },
   mysql: {
     journalName: 'mysql',
@@ -57,6 +65,9 @@ export const CAPABILITIES: Record<DialectName, Capabilities> = {
     storesGeneratedColumns: false,
     bracketsDefaults: true,
     longestName: 64,
+    keepsNegativeZero: false,
+    identify: ({ text }, table) =>
+      `SELECT @@hostname AS a, @@datadir AS b, DATABASE() AS c, IF(@@lower_case_table_names, LOWER(${text(table)}), ${text(table)}) AS d`,
   },
 }
 

@@ -68,6 +68,13 @@ export class ServerConnection implements Connection {
     })
   }
 
+  /** Runs long work as one transaction, which is never tried again. */
+  inTransaction(work: (link: Link) => Promise<void>): Promise<void> {
+    return this.once(new SilenceWatch(this.driver, this.label), (link) =>
+      transaction(link, undefined, () => work(link)),
+    )
+  }
+
   async insert(
     insertion: Insertion,
     batch: PackedBatch,
