@@ -5,8 +5,10 @@ const loadGenerator = () => import('outputter-gen/generator')
 /** In the runner: does what the process of a test file asks for. */
 export function generateFor(child) {
   child.on('message', async ({ id, input, options }) => {
-    const { generate } = await loadGenerator()
-    const result = await generate(input, options).catch(() => undefined)
+    // After a failure the child tries for itself, and so reports the error.
+    const result = await loadGenerator()
+      .then(({ generate }) => generate(input, options))
+      .catch(() => undefined)
     // A child that has died meanwhile is reported by its status.
     child.send({ id, result }, () => {})
   })

@@ -93,7 +93,8 @@ async function serve(engine, url, folder, program, args, signal) {
       const port = Number(new URL(url).port)
       return { url, port, folder, query: admin.query, log: () => log, stop }
     }
-    if ((child.exitCode ?? child.signalCode) !== null) throw new Error(`${program} did not start:\n${log}`)
+    if ((child.exitCode ?? child.signalCode) !== null)
+      throw new Error(`${program} did not start:\n${log}`)
     await pause(50)
   }
 }
