@@ -5,22 +5,28 @@ import type { Output } from './api/types.js'
 import { tableSchemaOf } from './backends/drizzle/schema.js'
 import { frameTarget } from './backends/frame/target.js'
 import { functionTarget } from './backends/function/target.js'
+import { webStreamTarget } from './backends/stream/web-target.js'
 import { type Definition, type Schema, schemaOf } from './core/definition.js'
 import { OutputterError } from './core/error.js'
+import { checkAgainst, type Options, PORTABLE_CHECKS } from './core/options.js'
 
 export * from './api/public.js'
 export { nestingOf } from './nesting/flatten.js'
+
+const TARGET_NOUNS = 'a WritableStream, rows, a function or nothing'
 
 function noPaths(target: unknown): undefined {
   if (typeof target !== 'string' && !(target instanceof URL)) return undefined
   throw new OutputterError(
     'BAD_TARGET',
-    'A browser has no paths or database URLs. Write to a frame or a function, and save out().toCSV().',
+    `A browser has no paths or database URLs. Give makeOutput ${TARGET_NOUNS}.`,
   )
 }
 
 const BROWSER: Platform = {
-  targetKinds: [frameTarget, functionTarget(), noPaths],
+  targetKinds: [frameTarget, functionTarget(), webStreamTarget(), noPaths],
+  targetNouns: TARGET_NOUNS,
+  checkOptions: (options) => checkAgainst(PORTABLE_CHECKS, options) as Options,
   schema: (own) => own,
 }
 

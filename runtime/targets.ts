@@ -2,11 +2,12 @@
 
 import { collect } from './api/collect.js'
 import type { Platform } from './api/make-output.js'
+import { checkResume } from './api/resume.js'
 import { findAddress } from './backends/address.js'
 import { schemaFor } from './backends/drizzle/schema.js'
 import { drizzleTarget } from './backends/drizzle/target.js'
+import { printFramesAsTables } from './backends/frame/preview.js'
 import { frameTarget } from './backends/frame/target.js'
-import { NODE_HOST } from './backends/function/node-host.js'
 import { functionTarget } from './backends/function/target.js'
 import { mysqlStorage } from './backends/mysql/storage.js'
 import { parquetDataset, parquetFile } from './backends/parquet/storage.js'
@@ -15,11 +16,14 @@ import { callerSqliteTarget } from './backends/sqlite/caller-target.js'
 import { sqliteStorage } from './backends/sqlite/storage.js'
 import { type Address, type Storage, storedTarget } from './backends/storage.js'
 import { streamTarget } from './backends/stream/target.js'
+import { webStreamTarget } from './backends/stream/web-target.js'
 import type { TableStorage } from './backends/table/storage.js'
 import type { TargetKind } from './backends/target.js'
 import { csv, jsonl, text, tsv } from './backends/text/storage.js'
 import type { DialectName } from './core/definition.js'
 import { asOutputterError } from './core/error.js'
+import { checkOptions } from './core/options.js'
+import { NODE_HOST } from './transport/node-host.js'
 import { watchTasks } from './transport/worker-tasks.js'
 
 export const ENGINES: Record<DialectName, TableStorage> = {
@@ -44,12 +48,24 @@ const TARGET_KINDS: readonly TargetKind[] = [
   frameTarget,
   functionTarget(NODE_HOST),
   streamTarget,
+  webStreamTarget(NODE_HOST),
   pathOrUrlTarget,
   callerSqliteTarget,
   drizzleTarget((name) => ENGINES[name].dialect),
 ]
 
-export const NODE: Platform = { targetKinds: TARGET_KINDS, schema: schemaFor, watchTasks, collect }
+export const NODE: Platform = {
+  targetKinds: TARGET_KINDS,
+  targetNouns:
+    'a path, a database URL, a stream, a drizzle or SQLite database, rows, a function or nothing',
+  checkOptions,
+  schema: schemaFor,
+  checkResume,
+  watchTasks,
+  collect,
+}
+
+printFramesAsTables()
 
 export function addressOf(pathOrUrl: string | URL, format?: string): Address {
   return findAddress(STORAGES, pathOrUrl, format)

@@ -4,21 +4,27 @@ import { columnSet } from '../core/call.js'
 import { addRows, Channel } from '../core/channel.js'
 import type { Schema } from '../core/definition.js'
 import { OutputterError, shown } from '../core/error.js'
-import { checkHonoured, checkOptions, type Options } from '../core/options.js'
+import { checkHonoured, type Options } from '../core/options.js'
 import { callable, SinkState, stateOf } from '../core/sink.js'
-import { addStatics, checkResume } from '../core/statics.js'
+import { addStatics } from '../core/statics.js'
 import { Tee } from '../core/tee.js'
 import { checkWhere } from '../core/thin.js'
 import { forUsers } from '../core/trace.js'
 import type { Transport } from '../core/transport.js'
 import type { watchTasks } from '../transport/worker-tasks.js'
+import type { checkResume } from './resume.js'
 import type { Handle, Output } from './types.js'
 
 /** What differs between Node and a browser. */
 export interface Platform {
   readonly targetKinds: readonly TargetKind[]
+  /** The kinds of target, as a message offers them. */
+  readonly targetNouns: string
+  checkOptions(options: unknown): Options
   /** The sink's schema, where an option or a target may supply one. */
   schema(own: Schema | undefined, options: Options, targets: readonly unknown[]): Schema | undefined
+  /** No target in a browser takes the option `resume`. */
+  readonly checkResume?: typeof checkResume
   /** Sees to it that a worker's rows are stored when its task ends. */
   readonly watchTasks?: typeof watchTasks
   /** Reads a sink's target back. No target in a browser can be. */
@@ -36,7 +42,7 @@ export function makeOutput(
   given: unknown,
   givenOptions: unknown,
 ): Output {
-  const options = checkOptions(givenOptions)
+  const options = platform.checkOptions(givenOptions)
   const other = stateOf(given)
   if (other) {
     checkHonoured(options, [{ noun: 'another sink', options: [] }], ['statics', 'where'])
@@ -59,8 +65,7 @@ export function makeOutput(
   })
   const statics = addStatics(set, new Map(), options.statics ?? {}, schema?.nesting)
   const conditions = checkWhere(set, options.where)
-  const resume = options.resume && checkResume(set, statics, options.resume)
-  if (resume) checkAllResume(targets)
+  const resume = options.resume && platform.checkResume?.(set, statics, options.resume, targets)
 
   const transports: Transport[] = []
   try {
@@ -97,21 +102,11 @@ export function makeOutput(
   return callable(new SinkState(root, { statics, conditions })) as Output
 }
 
-function checkAllResume(targets: readonly Target[]): void {
-  const unable = targets.find(
-    ({ keepsOldRows, options }) => keepsOldRows && !options.includes('resume'),
-  )
-  if (!unable) return
-  const cure = unable.sink
-    ? 'Give that sink the option too.'
-    : 'Give it a sink of its own, or use runOnce.'
-  throw new OutputterError(
-    'BAD_OPTION',
-    `Option "resume" cannot remove the old rows of ${unable.noun} in this tee, so rows would be doubled there. ${cure}`,
-  )
-}
-
-function recognise({ targetKinds }: Platform, given: unknown, options: Options): Target {
+function recognise(
+  { targetKinds, targetNouns }: Platform,
+  given: unknown,
+  options: Options,
+): Target {
   for (const kind of targetKinds) {
     const target = kind(given, options)
     if (target) return target
@@ -120,7 +115,7 @@ function recognise({ targetKinds }: Platform, given: unknown, options: Options):
     typeof given === 'object' && given !== null && ('statics' in given || 'recycle' in given)
   const cure = isOptions
     ? 'Options come second: makeOutput(null, options).'
-    : 'Give a path, a database URL, a stream, a drizzle or SQLite database, rows, a function or nothing.'
+    : `Give ${targetNouns}.`
   throw new OutputterError('BAD_TARGET', `The target cannot be ${shown(given)}. ${cure}`)
 }
 

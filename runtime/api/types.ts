@@ -192,6 +192,11 @@ export interface WritableTarget {
   end(): unknown
 }
 
+/** A WHATWG `WritableStream` that takes bytes, by its shape. */
+export interface WebStreamTarget {
+  getWriter(): { write: (chunk: ReturnType<Uint8Array['slice']>) => unknown }
+}
+
 /** A drizzle database, or one of better-sqlite3, `node:sqlite` or `bun:sqlite`, by its shape. */
 export type DatabaseTarget =
   | { select: unknown; insert: unknown; transaction: unknown }
@@ -204,7 +209,13 @@ type FrameTarget =
   null | undefined | Pick<Frame, 'rowCount' | 'columnNames' | 'toCSV'> | readonly object[]
 
 export type Target<Row = AnyRow> =
-  FrameTarget | PathOrUrl | WritableTarget | DatabaseTarget | ((row: Row) => void) | Tee
+  | FrameTarget
+  | PathOrUrl
+  | WritableTarget
+  | WebStreamTarget
+  | DatabaseTarget
+  | ((row: Row) => void)
+  | Tee
 
 /** What `out()` returns for a target. */
 export type ResultOf<T, Row> =
@@ -214,7 +225,7 @@ export type ResultOf<T, Row> =
       ? Frame<Row>
       : T extends { (): infer Result extends Handle; (row: never): void; with: unknown }
         ? Result
-        : T extends WritableTarget | `${string}.txt` | ((row: never) => void)
+        : T extends WritableTarget | WebStreamTarget | `${string}.txt` | ((row: never) => void)
           ? Handle
           : ReadableHandle<Row>
 

@@ -46,6 +46,8 @@ export class Batch implements RowWriter {
   readonly capacity: number
   /** Whole rows so far, which is also the position of the row being written. */
   length = 0
+  /** The length of all the text and bytes that it keeps as JavaScript values. */
+  objectsLength = 0
   readonly numbers: Float64Array
   /** The same memory as `numbers`, for `int64` columns. */
   readonly bigints: BigInt64Array
@@ -179,11 +181,13 @@ export class Batch implements RowWriter {
 
   clear(): void {
     this.length = 0
+    this.objectsLength = 0
   }
 
   protected store(column: number, row: number, value: string | Uint8Array): boolean {
     const objects = this.objects[column] as (string | Uint8Array)[]
     objects[row] = typeof value === 'string' ? value : new Uint8Array(value)
+    this.objectsLength += value.length
     this.tags[column * this.capacity + row] = PRESENT
     return true
   }

@@ -59,47 +59,51 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 
 export const isName = (value: unknown): boolean => typeof value === 'string' && value !== ''
 
-const CHECKS: Record<OptionName, Check> = {
+/** The options that some target in a browser takes. */
+export const PORTABLE_CHECKS = {
   statics: ['an object of single values', isRecord],
-  table: ['a name or a drizzle table', (value) => isName(value) || isRecord(value)],
   format: ["a format's name", isName],
   separator: [
     'text with no line break',
     (value) => isName(value) && !/[\r\n]/.test(value as string),
   ],
-  columns: [
-    'a list of different column names, at least one',
-    (value) =>
-      Array.isArray(value) &&
-      value.length > 0 &&
-      value.every((name) => typeof name === 'string') &&
-      new Set(value).size === value.length,
-  ],
   where: ['an object with a value or a function for each column that it names', isRecord],
-  mode: oneOf('append', 'overwrite', 'create'),
   recycle: oneOf('divisors', 'scalars'),
   nonFinite: oneOf('error', 'null'),
   escapeFormulas: oneOf(true, false),
-  headerLine: [
-    'a line number, or 0 for no header',
-    (value) => Number.isSafeInteger(value) && (value as number) >= 0,
-  ],
-  migrate: oneOf(true, false),
-  resume: [
-    'an object with just a column and the value to resume from',
-    (value) =>
-      isRecord(value) &&
-      isName(value.column) &&
-      value.from !== undefined &&
-      Object.keys(value).length === 2,
-  ],
-  partitionBy: ['a column name or a list of them', (value) => [value].flat().every(isName)],
-  thread: oneOf(true, false),
-}
+} satisfies Partial<Record<OptionName, Check>>
 
 /** Checks the names and forms of a sink's options. `known` narrows the names. */
 export function checkOptions(options: unknown, known?: readonly string[]): Options {
-  return checkAgainst<Options>(CHECKS, options, known)
+  const checks: Record<OptionName, Check> = {
+    ...PORTABLE_CHECKS,
+    table: ['a name or a drizzle table', (value) => isName(value) || isRecord(value)],
+    columns: [
+      'a list of different column names, at least one',
+      (value) =>
+        Array.isArray(value) &&
+        value.length > 0 &&
+        value.every((name) => typeof name === 'string') &&
+        new Set(value).size === value.length,
+    ],
+    mode: oneOf('append', 'overwrite', 'create'),
+    headerLine: [
+      'a line number, or 0 for no header',
+      (value) => Number.isSafeInteger(value) && (value as number) >= 0,
+    ],
+    migrate: oneOf(true, false),
+    resume: [
+      'an object with just a column and the value to resume from',
+      (value) =>
+        isRecord(value) &&
+        isName(value.column) &&
+        value.from !== undefined &&
+        Object.keys(value).length === 2,
+    ],
+    partitionBy: ['a column name or a list of them', (value) => [value].flat().every(isName)],
+    thread: oneOf(true, false),
+  }
+  return checkAgainst<Options>(checks, options, known)
 }
 
 export function checkAgainst<T extends object>(

@@ -1,10 +1,9 @@
-import type { Resume } from './backend.js'
 import { type ColumnSet, checkedCell, newColumn, withKindOf } from './call.js'
 import { type Cell, fromCell } from './cell.js'
-import { type Column, portable } from './column.js'
+import type { Column } from './column.js'
 import type { Nesting } from './definition.js'
 import { OutputterError, quoted, shown } from './error.js'
-import { isRecord, type Options } from './options.js'
+import { isRecord } from './options.js'
 import { isVector, unwrap } from './vector.js'
 
 export interface Static {
@@ -16,7 +15,7 @@ export interface Static {
 
 export type Statics = ReadonlyMap<string, Static>
 
-function checkScalar(set: ColumnSet, name: string, given: unknown): Static {
+export function checkScalar(set: ColumnSet, name: string, given: unknown): Static {
   let column = set.columns[set.positions.get(name) ?? -1] ?? newColumn(set, name)
   if (isVector(column, given)) {
     throw new OutputterError(
@@ -53,28 +52,4 @@ export function staticRepeated(name: string): OutputterError {
     'STATIC_REPEATED',
     `Column ${quoted(name)} is a static of this sink, so it cannot be given again.`,
   )
-}
-
-/** Turns the `resume` option into the cells that a backend compares. */
-export function checkResume(
-  set: ColumnSet,
-  statics: Statics,
-  resume: NonNullable<Options['resume']>,
-): Resume {
-  const { column, cell } = checkScalar(set, resume.column, resume.from)
-  const isOrdered = ['number', 'integer', 'int64', 'date'].includes(column.kind)
-  if (!isOrdered || cell === null || Number.isNaN(cell)) {
-    throw new OutputterError(
-      'BAD_OPTION',
-      `Option "resume" needs a number or a date, but column ${quoted(column.name)} was given ${shown(resume.from)}.`,
-    )
-  }
-  return {
-    column: portable(column),
-    from: cell,
-    statics: [...statics.values()].map((each) => ({
-      column: portable(each.column),
-      value: each.cell,
-    })),
-  }
 }

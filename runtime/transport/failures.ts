@@ -15,12 +15,18 @@ export function isFatal({ error }: Failure): boolean {
 /** The most that may wait for a target which takes rows only when the caller yields. */
 export const QUEUE_BYTES = 128 * 2 ** 20
 
-export function queueFull(label: string): OutputterError {
+export function queueFull(label: string, hasPaths = true): OutputterError {
   return new OutputterError(
     'QUEUE_FULL',
     `${QUEUE_BYTES / 2 ** 20} MiB of rows are waiting for ${label}, so this call was not taken. ` +
-      'Let them through with `await out.flush()` now and then, or give makeOutput a path or URL.',
+      `Let them through with \`await out.flush()\` now and then${hasPaths ? ', or give makeOutput a path or URL' : ''}.`,
   )
+}
+
+/** No promise settles once the process is exiting, so the waiting rows can only be reported. */
+export function queuedAtExit(label: string, rows: Failure['rows']): Failure {
+  const message = `The process ended while rows were queued for ${label}. Use \`await out.close()\` first.`
+  return { error: new OutputterError('WRITE_FAILED', message), rows }
 }
 
 /** Keeps what went wrong in the background until a call, a flush or a close can throw it. */

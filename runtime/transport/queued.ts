@@ -1,11 +1,10 @@
 import type { Strip } from '../core/batch.js'
 import type { Column } from '../core/column.js'
-import { OutputterError } from '../core/error.js'
 import type { Transport } from '../core/transport.js'
 import { drive } from '../system/steps.js'
 import { BatchQueue } from './batch-queue.js'
 import type { MakeBackend, TransportSettings } from './delivery.js'
-import { QUEUE_BYTES, queueFull } from './failures.js'
+import { QUEUE_BYTES, queuedAtExit, queueFull } from './failures.js'
 import { forget, isExiting, type OpenTransport, remember } from './open-transports.js'
 
 /** Runs an asynchronous backend on the caller's thread. Batches wait until the caller yields. */
@@ -42,16 +41,12 @@ export class QueuedTransport extends BatchQueue implements Transport, OpenTransp
     await this.writing
   }
 
-  /** No promise settles once the process is exiting, so the waiting rows can only be reported. */
   closeAtExit(): void {
     for (const waiting of this.queue) {
       const { batch, written } = waiting
       if (written === batch.length) continue
-      const message = `The process ended while rows were queued for ${this.settings.label}. Use \`await out.close()\` first.`
-      this.failures.add({
-        error: new OutputterError('WRITE_FAILED', message),
-        rows: batch.withPlainColumns().rows(written, batch.length),
-      })
+      const rows = batch.withPlainColumns().rows(written, batch.length)
+      this.failures.add(queuedAtExit(this.settings.label, rows))
       waiting.written = batch.length
     }
     this.failures.throwNew()

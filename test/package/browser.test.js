@@ -3,8 +3,8 @@ import { join } from 'node:path'
 import { runInNewContext } from 'node:vm'
 import { gzipSync } from 'node:zlib'
 import { buildSync } from 'esbuild'
-import { chromium } from 'playwright-core'
 import { test } from 'uvu'
+import { inChromium, withPage } from '../support/chromium.js'
 import { build } from '../support/modules.js'
 import { code } from '../support/processes.js'
 import { ROOT, scratchFile } from '../support/scratch.js'
@@ -56,32 +56,20 @@ test('a module from a drizzle table works with nothing of Node, too', async () =
   assert.deepEqual(reported, ['n,by\n1,me\n2,me\n'])
 })
 
-const executablePath = process.env.OUTPUTTER_TEST_CHROMIUM
-;(executablePath ? test : test.skip)(
-  'it runs in Chromium under a strict content security policy',
-  async () => {
-    // The page needs no network, so the browser gets none.
-    const browser = await chromium.launch({
-      executablePath,
-      args: ['--host-resolver-rules=MAP * ~NOTFOUND', '--no-proxy-server'],
-    })
-    try {
-      const page = await browser.newPage()
-      await page.setContent(
-        `<meta http-equiv="Content-Security-Policy" content="default-src 'none'; script-src 'nonce-test'"><script nonce="test">${bundle}</script>`,
-      )
-      const { seen, csv, wrong, path } = JSON.parse(await page.title())
-      assert.deepEqual(seen, [1, 2, 3])
-      assert.equal(
-        csv,
-        'step,agent,x,y,energy,state,alive,run\n0,1,,,,infected,true,1\n0,2,,,,infected,true,1\n1,3,,,,,true,1\n',
-      )
-      assert.match(wrong, /^BAD_VALUE/)
-      assert.match(path, /^BAD_TARGET: A browser has no paths/)
-    } finally {
-      await browser.close()
-    }
-  },
+inChromium(test)('it runs in Chromium under a strict content security policy', () =>
+  withPage(async (page) => {
+    await page.setContent(
+      `<meta http-equiv="Content-Security-Policy" content="default-src 'none'; script-src 'nonce-test'"><script nonce="test">${bundle}</script>`,
+    )
+    const { seen, csv, wrong, path } = JSON.parse(await page.title())
+    assert.deepEqual(seen, [1, 2, 3])
+    assert.equal(
+      csv,
+      'step,agent,x,y,energy,state,alive,run\n0,1,,,,infected,true,1\n0,2,,,,infected,true,1\n1,3,,,,,true,1\n',
+    )
+    assert.match(wrong, /^BAD_VALUE/)
+    assert.match(path, /^BAD_TARGET: A browser has no paths/)
+  }),
 )
 
 test.run()

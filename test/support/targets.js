@@ -11,15 +11,15 @@ import { Database, IS_BUILT_IN, LIBRARY } from './sqlite.js'
 
 const path = (name, options) => () => ({ target: scratchFile(name), options })
 
-function stream(format) {
-  const target = new PassThrough({ encoding: 'utf8' })
-  let text = ''
-  target.on('data', (chunk) => {
-    text += chunk
-  })
+const nodeStream = (take) => new PassThrough().on('data', take)
+const webStream = (write) => new WritableStream({ write })
+
+function stream(format, make = nodeStream) {
+  const chunks = []
+  const target = make((chunk) => chunks.push(chunk))
   const read = async (_, { readOutput }) => {
     await new Promise(setImmediate)
-    return (await readOutput(scratchFile(`stream.${format}`, text))).toRows()
+    return (await readOutput(scratchFile(`stream.${format}`, Buffer.concat(chunks)))).toRows()
   }
   return { target, options: { format }, read }
 }
@@ -78,6 +78,8 @@ const ALL_TARGETS = {
   'jsonl inline': { open: path('rows.jsonl', { thread: false }) },
   'csv stream': { open: () => stream('csv'), isUnmarked: true, isFixed: true },
   'jsonl stream': { open: () => stream('jsonl'), isUnmarked: true },
+  'csv web stream': { open: () => stream('csv', webStream), isUnmarked: true, isFixed: true },
+  'jsonl web stream': { open: () => stream('jsonl', webStream), isUnmarked: true },
   parquet: { open: path('rows.parquet') },
   'parquet inline': { open: path('rows.parquet', { thread: false }) },
   'parquet dataset': { open: () => ({ target: `${scratch()}/rows/` }) },

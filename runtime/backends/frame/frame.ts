@@ -1,10 +1,10 @@
 import { type Cell, fromCell } from '../../core/cell.js'
 import type { Column } from '../../core/column.js'
+import { OutputterError } from '../../core/error.js'
 import { unknownName } from '../../core/suggest.js'
 import { cellText } from '../cells/cell-text.js'
-import { csvField, csvHeader, EMPTY_ROW, STANDARD_CSV } from '../text/format/csv-field.js'
+import { csvField, csvHeader, csvRow, STANDARD_CSV } from '../text/format/csv-field.js'
 import type { ColumnStore } from './column-store.js'
-import { preview } from './preview.js'
 
 /** What a frame has in common with its clone, which has no methods. */
 export interface FrameData {
@@ -69,14 +69,23 @@ export class Frame<Row = Record<string, unknown>> implements Iterable<Row> {
   /** The text that a `.csv` target would hold. */
   toCSV(): string {
     if (this.#stores.length === 0) return ''
-    const lines = [csvHeader(this.columnNames, STANDARD_CSV)]
+    let text = `${csvHeader(this.columnNames, STANDARD_CSV)}\n`
     for (let row = 0; row < this.rowCount; row++) {
       const fields = this.#stores.map((store) =>
         csvField(store.column, store.get(row), STANDARD_CSV),
       )
-      lines.push((fields.some(Boolean) ? '' : EMPTY_ROW) + fields.join(','))
+      try {
+        text += `${csvRow(fields, STANDARD_CSV)}\n`
+      } catch (cause) {
+        // Each engine has a longest string of its own, and its own error for that.
+        throw new OutputterError(
+          'BAD_TARGET',
+          `Only ${row} of this frame's ${this.rowCount} rows fit in one string. Write them to a stream: makeOutput(stream, { format: 'csv' }).`,
+          { cause },
+        )
+      }
     }
-    return `${lines.join('\n')}\n`
+    return text
   }
 
   /** The rows for `JSON.stringify`. What JSON lacks is text: dates, bigints, bytes, NaN, infinities. */
@@ -85,8 +94,8 @@ export class Frame<Row = Record<string, unknown>> implements Iterable<Row> {
   }
 
   /** @internal */
-  [Symbol.for('nodejs.util.inspect.custom')](): string {
-    return preview(this.#stores, this.rowCount)
+  static storesOf(frame: Frame): readonly ColumnStore[] {
+    return frame.#stores
   }
 
   #row(row: number, read: (column: Column, cell: Cell) => unknown): Record<string, unknown> {

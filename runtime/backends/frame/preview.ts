@@ -2,14 +2,21 @@ import type { Cell } from '../../core/cell.js'
 import type { Column } from '../../core/column.js'
 import { printable } from '../../core/error.js'
 import { cellText } from '../cells/cell-text.js'
-import type { ColumnStore } from './column-store.js'
+import { Frame } from './frame.js'
 
 const EDGE_ROWS = 5
 const MOST_COLUMNS = 10
 const MOST_CHARACTERS = 24
 
-/** A frame's first and last rows as a short table. */
-export function preview(stores: readonly ColumnStore[], rowCount: number): string {
+/** Has Node print frames as short tables. A browser's console has no such hook, so its bundle lacks this file. */
+export function printFramesAsTables(): void {
+  Object.assign(Frame.prototype, { [Symbol.for('nodejs.util.inspect.custom')]: preview })
+}
+
+/** A frame's first and last rows. */
+function preview(this: Frame): string {
+  const stores = Frame.storesOf(this)
+  const { rowCount } = this
   const cut = rowCount > 2 * EDGE_ROWS
   const rows = Array.from({ length: cut ? 2 * EDGE_ROWS : rowCount }, (_, i) =>
     cut && i >= EDGE_ROWS ? rowCount - 2 * EDGE_ROWS + i : i,

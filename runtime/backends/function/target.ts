@@ -1,7 +1,8 @@
 import { stateOf } from '../../core/sink.js'
+import type { Host } from '../../transport/node-host.js'
 import type { TargetKind } from '../target.js'
 import { sinkBranch } from './sink-branch.js'
-import { FunctionTransport, type Host } from './transport.js'
+import { FunctionTransport } from './transport.js'
 
 /** A function to call with each row, or another sink as a branch of a `tee`. */
 export function functionTarget(host?: Host): TargetKind {

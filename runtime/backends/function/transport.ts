@@ -3,6 +3,7 @@ import type { Batch } from '../../core/batch.js'
 import { OutputterError, printable } from '../../core/error.js'
 import { FailureLog, QUEUE_BYTES, queueFull } from '../../transport/failures.js'
 import { MemoryTransport } from '../../transport/memory.js'
+import type { Host } from '../../transport/node-host.js'
 import type { OpenTransport } from '../../transport/open-transports.js'
 
 type Row = Record<string, unknown>
@@ -12,15 +13,6 @@ interface Pending {
   readonly row: Row
   readonly promise: PromiseLike<unknown>
   readonly bytes: number
-}
-
-/** What Node offers, and a browser does not. */
-export interface Host {
-  /** Has `closeAtExit` called, until `forget`. */
-  remember(transport: OpenTransport): void
-  forget(transport: OpenTransport): void
-  /** Tells without yielding. */
-  isFulfilled(promise: PromiseLike<unknown>): boolean
 }
 
 const LABEL = 'the function'
@@ -53,7 +45,7 @@ export class FunctionTransport extends MemoryTransport implements OpenTransport 
   override beginCall(): void {
     this.throwFailure()
     if (this.pendingBytes > QUEUE_BYTES) this.forgetFulfilled()
-    if (this.pendingBytes > QUEUE_BYTES) throw queueFull(LABEL)
+    if (this.pendingBytes > QUEUE_BYTES) throw queueFull(LABEL, !!this.host)
   }
 
   override endCall(): void {

@@ -62,6 +62,10 @@ export function csvHeader(names: readonly string[], style: CsvStyle): string {
   return names.map((name) => guarded(name, style, headingNeedsQuotes)).join(style.separator)
 }
 
+export function csvRow(fields: readonly string[], style: CsvStyle): string {
+  return (fields.some(Boolean) ? '' : EMPTY_ROW) + fields.join(style.separator)
+}
+
 /** One field. A null is empty, and an empty string is `""`. */
 export function csvField(column: ColumnSpec, cell: Cell, style: CsvStyle): string {
   if (cell === null || cell === undefined) return ''

@@ -1,7 +1,5 @@
 import type { Cell } from '../../../core/cell.js'
 import type { ColumnSpec } from '../../../core/column.js'
-import { printable } from '../../../core/error.js'
-import { cellText } from '../../cells/cell-text.js'
 import {
   bytesExcept,
   type Encoder,
@@ -9,6 +7,8 @@ import {
   lineEncoder,
 } from '../../cells/line-encoder.js'
 import { type CsvStyle, csvField, EMPTY_ROW } from './csv-field.js'
+import type { TextFormat } from './formats.js'
+import { jsonField, textLine } from './lines.js'
 
 const byteOf = (character: string): number => character.charCodeAt(0)
 
@@ -57,6 +57,7 @@ export function csvEncoder(
 
 /** How JSONL holds the numbers that JSON lacks. */
 export const NON_FINITE_WORDS = new Set(['NaN', 'Infinity', '-Infinity'])
+const NON_FINITE_FIELDS = new Set(Array.from(NON_FINITE_WORDS, (word) => `"${word}"`))
 const NON_FINITE_STARTS = Array.from(NON_FINITE_WORDS, byteOf)
 const LONGEST_NON_FINITE = '-Infinity'.length
 
@@ -67,12 +68,9 @@ export function jsonlEncoder(
   onLookalike?: (column: ColumnSpec) => void,
 ): Encoder {
   const field = (column: ColumnSpec, cell: Cell): string => {
-    if (cell === null || cell === undefined) return 'null'
-    const { kind } = column
-    const text = cellText(column, cell)
-    if (kind === 'string' && NON_FINITE_WORDS.has(text)) onLookalike?.(column)
-    const isText = kind === 'string' || kind === 'date' || kind === 'binary'
-    return isText || (kind === 'number' && !Number.isFinite(cell)) ? JSON.stringify(text) : text
+    const field = jsonField(column, cell)
+    if (column.kind === 'string' && NON_FINITE_FIELDS.has(field)) onLookalike?.(column)
+    return field
   }
   return lineEncoder(columns, {
     fields: columns.map(({ name }, index) => ({
@@ -89,19 +87,19 @@ export function jsonlEncoder(
   })
 }
 
-/** A line a row for people to read: the call's values in its order, and then the statics. */
-export function textEncoder({ separator, lineEnd }: CsvStyle): Encoder {
+export function textEncoder(style: CsvStyle): Encoder {
+  const line = textLine(style)
   return (batch, from, to, writer) => {
-    for (let row = from; row < to; row++) {
-      const values: string[] = []
-      for (const [index, column] of batch.columns.entries()) {
-        const place = batch.places[index * batch.capacity + row] as number
-        if (place === 0) continue
-        const cell = batch.cell(index, row)
-        values[place - 1] =
-          cell === null || cell === undefined ? 'null' : printable(cellText(column, cell))
-      }
-      writer.text(values.join(separator) + lineEnd)
-    }
+    for (let row = from; row < to; row++) writer.text(line(batch, row) + style.lineEnd)
   }
+}
+
+export function encoderOf(
+  format: TextFormat,
+  columns: readonly ColumnSpec[],
+  headings: readonly string[],
+  style: CsvStyle,
+): Encoder {
+  if (format.hasHeader) return csvEncoder(columns, headings, style)
+  return format.ordered ? textEncoder(style) : jsonlEncoder(columns, style.lineEnd)
 }

@@ -1,11 +1,10 @@
 // The text formats, which files and streams share.
 
 import type { ColumnSpec, Kind } from '../../../core/column.js'
-import { OutputterError, quoted } from '../../../core/error.js'
+import { OutputterError, quoted, shown } from '../../../core/error.js'
 import type { Format, OptionName, Options } from '../../../core/options.js'
-import type { Encoder } from '../../cells/line-encoder.js'
-import type { CsvStyle } from './csv-field.js'
-import { csvEncoder, jsonlEncoder, textEncoder } from './encoders.js'
+import { type CsvStyle, csvHeader } from './csv-field.js'
+import { csvLine, jsonLine, type Line, textLine } from './lines.js'
 
 export type TextFormatName = Extract<Format, 'csv' | 'tsv' | 'jsonl' | 'text'>
 
@@ -20,7 +19,7 @@ export interface TextFormat {
   readonly ordered: boolean
   /** The kinds that its text does not give away. */
   readonly unmarkedKinds: readonly Kind[]
-  encoder(columns: readonly ColumnSpec[], headings: readonly string[], style: CsvStyle): Encoder
+  line(columns: readonly ColumnSpec[], headings: readonly string[], style: CsvStyle): Line
 }
 
 const csv: TextFormat = {
@@ -29,7 +28,7 @@ const csv: TextFormat = {
   hasHeader: true,
   ordered: false,
   unmarkedKinds: ['int64', 'binary', 'json'],
-  encoder: (columns, headings, style) => csvEncoder(columns, headings, style),
+  line: csvLine,
 }
 
 export const TEXT_FORMATS: Record<TextFormatName, TextFormat> = {
@@ -41,7 +40,7 @@ export const TEXT_FORMATS: Record<TextFormatName, TextFormat> = {
     hasHeader: false,
     ordered: false,
     unmarkedKinds: ['int64', 'binary', 'json', 'date'],
-    encoder: (columns, _, { lineEnd }) => jsonlEncoder(columns, lineEnd),
+    line: jsonLine,
   },
   text: {
     options: ['format', 'separator'],
@@ -49,7 +48,7 @@ export const TEXT_FORMATS: Record<TextFormatName, TextFormat> = {
     hasHeader: false,
     ordered: true,
     unmarkedKinds: [],
-    encoder: (_, __, style) => textEncoder(style),
+    line: (_, __, style) => textLine(style),
   },
 }
 
@@ -62,10 +61,56 @@ export function checkSeparator(format: TextFormat, { separator = '' }: Options):
   )
 }
 
+/** The format that a stream's options ask for, and the stream's name in a message. */
+export function streamFormat(
+  options: Options,
+  hasPaths: boolean,
+): { format: TextFormat; noun: string } {
+  const { format: name = 'text' } = options
+  if (!Object.hasOwn(TEXT_FORMATS, name)) {
+    const known = Object.keys(TEXT_FORMATS).map(shown).join(', ')
+    throw new OutputterError(
+      'BAD_OPTION',
+      `A stream cannot take the format ${shown(name)}. Use one of ${known}${hasPaths ? ', or give makeOutput a path' : ''}.`,
+    )
+  }
+  const format = TEXT_FORMATS[name as TextFormatName]
+  checkSeparator(format, options)
+  return { format, noun: `a ${name} stream` }
+}
+
 /** The style of a stream or a device, where there is no existing text to follow. */
 export function styleOf(
   format: TextFormat,
   { separator = format.separator, escapeFormulas = true }: Options,
 ): CsvStyle {
   return { separator, escapeFormulas, lineEnd: '\n' }
+}
+
+/** The header of a target that takes each byte once. The first columns settle it. */
+export class StreamHeader {
+  names: readonly string[] = []
+  private unsent = ''
+
+  constructor(private readonly style: CsvStyle) {}
+
+  define(columns: readonly ColumnSpec[]): void {
+    if (this.names.length === 0 && columns.length > 0) {
+      this.names = columns.map(({ name }) => name)
+      this.unsent = csvHeader(this.names, this.style) + this.style.lineEnd
+    }
+    const late = columns.find(({ name }) => !this.names.includes(name))
+    if (!late) return
+    throw new OutputterError(
+      'TARGET_MISMATCH',
+      `Column ${quoted(late.name)} is new, but the stream's header is already written. Give every column in the first call, if only as null, or write JSONL.`,
+    )
+  }
+
+  /** Its line the first time, and after that nothing. */
+  take(): string {
+    const { unsent } = this
+    this.unsent = ''
+    return unsent
+  }
 }
