@@ -7,6 +7,7 @@ import { generate } from 'outputter-gen/generator'
 import { test } from 'uvu'
 import { ALL_DIALECTS, contentsOf, objectOf, typeErrors } from '../support/modules.js'
 import { put, ROOT, scratch } from '../support/scratch.js'
+import { slowUnless } from '../support/slow.js'
 
 const PROGRAMS = contentsOf(join(ROOT, 'test/cases/types'))
 const RELEASES = ['typed-program-1', 'typed-program-2']
@@ -55,14 +56,15 @@ const errorsOf = (compiler, options) => typeErrors(project, options, compiler).s
 const inRightPrograms = (errors) => errors.filter((error) => !error.startsWith('wrong.ts')).join('')
 
 for (const compiler of COMPILERS) {
+  const add = slowUnless(compiler === 'typescript', test)
   let errors
 
-  test(`${compiler}: right programs compile, and so do those of each release`, () => {
+  add(`${compiler}: right programs compile, and so do those of each release`, () => {
     errors ??= errorsOf(compiler)
     assert.equal(inRightPrograms(errors), '')
   })
 
-  test(`${compiler}: each wrong call is an error on its own line, which names the cause`, () => {
+  add(`${compiler}: each wrong call is an error on its own line, which names the cause`, () => {
     errors ??= errorsOf(compiler)
     for (const [index, line] of PROGRAMS['wrong.ts.txt'].split('\n').entries()) {
       const [, cause = '^$'] = line.split(' // ')

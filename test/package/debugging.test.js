@@ -58,7 +58,8 @@ test('the plain output of tsc runs, with the writer thread', async () => {
   execFileSync(process.execPath, [tsc, '--noCheck', '--outDir', cwd], { cwd: ROOT })
   put(cwd, {
     'main.js': `import { makeOutput, readOutput } from './runtime/index.js'
-      process.on('worker', () => console.log('a thread'))
+      // On a busy machine, a wait for the writer also starts the watchdog's thread.
+      process.once('worker', () => console.log('a thread'))
       for (const path of ['rows.csv', 'rows.db', 'rows/']) {
         makeOutput(path)({ x: [1, 2] })
         console.log((await readOutput(path)).column('x').join())
