@@ -8,7 +8,7 @@ import { functionTarget } from './backends/function/target.js'
 import { webStreamTarget } from './backends/stream/web-target.js'
 import { type Definition, type Schema, schemaOf } from './core/definition.js'
 import { OutputterError } from './core/error.js'
-import { checkAgainst, type Options, PORTABLE_CHECKS } from './core/options.js'
+import { checkAgainst, isRecord, type Options, PORTABLE_CHECKS } from './core/options.js'
 
 export * from './api/public.js'
 export { nestingOf } from './nesting/flatten.js'
@@ -23,10 +23,16 @@ function noPaths(target: unknown): undefined {
   )
 }
 
+/** Code that is shared with Node may name one of Node's options, and leave it undefined. */
+function withoutUndefined(options: unknown): unknown {
+  if (!isRecord(options)) return options
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined))
+}
+
 const BROWSER: Platform = {
   targetKinds: [frameTarget, functionTarget(), webStreamTarget(), noPaths],
   targetNouns: TARGET_NOUNS,
-  checkOptions: (options) => checkAgainst(PORTABLE_CHECKS, options) as Options,
+  checkOptions: (options) => checkAgainst(PORTABLE_CHECKS, withoutUndefined(options)) as Options,
   schema: (own) => own,
 }
 
