@@ -8,11 +8,11 @@ import type { OpenTransport } from '../../transport/open-transports.js'
 
 type Row = Record<string, unknown>
 
-/** A row for which the function has returned a promise. */
-interface Pending {
-  readonly row: Row
-  readonly promise: PromiseLike<unknown>
-  readonly bytes: number
+/** The rows for which the function has returned a promise since the caller last yielded. */
+interface Group {
+  /** A row is undefined once its promise has settled. */
+  readonly rows: (Row | undefined)[]
+  readonly promises: PromiseLike<unknown>[]
 }
 
 const LABEL = 'the function'
@@ -24,10 +24,10 @@ export class FunctionTransport extends MemoryTransport implements OpenTransport 
   readonly settings = {}
   readonly failures = new FailureLog()
   private waiting: Row[] = []
-  private readonly pending = new Set<Pending>()
+  private readonly groups = new Set<Group>()
+  private newest: Group | undefined
   private pendingBytes = 0
-  /** Those of `pending` that came since the caller last yielded. */
-  private unwatched: Pending[] = []
+  private isInFunction = false
   /** Settles, and never rejects, once all that is pending now has. */
   private settled: Promise<void> | undefined
 
@@ -53,18 +53,25 @@ export class FunctionTransport extends MemoryTransport implements OpenTransport 
     this.nextBatch()
     const { waiting, receive } = this
     this.waiting = []
-    for (const row of waiting) {
-      const promise = receive(row) as PromiseLike<unknown> | undefined
-      if (typeof promise?.then === 'function') this.add({ row, promise, bytes: sizeOf(row) })
+    const wasInFunction = this.isInFunction
+    this.isInFunction = true
+    try {
+      for (const row of waiting) {
+        const promise = receive(row) as PromiseLike<unknown> | undefined
+        if (typeof promise?.then === 'function') this.add(row, promise)
+      }
+    } finally {
+      this.isInFunction = wasInFunction
     }
   }
 
+  /** A function that flushes its own sink must not be made to wait for itself. */
   override flush(): Done {
-    return this.pending.size > 0 ? this.settled : undefined
+    return this.groups.size > 0 && !this.isInFunction ? this.settled : undefined
   }
 
   override throwFailure(): void {
-    if (this.failures.hasAny && this.pending.size === 0) this.host?.forget(this)
+    if (this.failures.hasAny && this.groups.size === 0) this.host?.forget(this)
     this.failures.throwAny()
   }
 
@@ -76,36 +83,46 @@ export class FunctionTransport extends MemoryTransport implements OpenTransport 
   closeAtExit(): void {
     this.forgetFulfilled()
     const message = `The process ended while ${LABEL} was at work. Use \`await out.close()\` first.`
-    const rows = [...this.pending].map(({ row }) => row)
+    const rows = [...this.groups].flatMap((group) => group.rows.filter((row) => row !== undefined))
     if (rows.length > 0)
       this.failures.add({ error: new OutputterError('WRITE_FAILED', message), rows })
     this.failures.throwNew()
   }
 
-  private add(entry: Pending): void {
-    if (this.pending.size === 0) this.host?.remember(this)
-    this.pending.add(entry)
-    this.pendingBytes += entry.bytes
-    if (this.unwatched.push(entry) === 1) this.settled = this.watch(this.settled)
+  private add(row: Row, promise: PromiseLike<unknown>): void {
+    if (!this.newest) {
+      this.newest = { rows: [], promises: [] }
+      this.groups.add(this.newest)
+      this.host?.remember(this)
+      this.settled = this.watch(this.newest, this.settled)
+    }
+    this.newest.rows.push(row)
+    this.newest.promises.push(promise)
+    this.pendingBytes += sizeOf(row)
   }
 
-  private remove(entry: Pending): void {
-    if (this.pending.delete(entry)) this.pendingBytes -= entry.bytes
-    if (this.pending.size === 0 && !this.failures.hasAny) this.host?.forget(this)
-  }
-
-  private async watch(earlier: Promise<void> | undefined): Promise<void> {
+  private async watch(group: Group, earlier: Promise<void> | undefined): Promise<void> {
     // Until the caller yields, a handler could not run, and would only keep a fulfilled row in memory.
     await undefined
-    const watchOne = async (entry: Pending): Promise<void> => {
-      try {
-        await entry.promise
-      } catch (cause) {
-        this.reject(entry.row, cause)
-      }
-      this.remove(entry)
+    this.newest = undefined
+    const { rows, promises } = group
+    const settle = (index: number): void => {
+      this.pendingBytes -= sizeOf(rows[index] as Row)
+      rows[index] = undefined
     }
-    await Promise.all([earlier, ...this.unwatched.splice(0).map(watchOne)])
+    const ends = promises.splice(0).map((promise, index) =>
+      Promise.resolve(promise).then(
+        () => settle(index),
+        (cause) => {
+          this.reject(rows[index] as Row, cause)
+          settle(index)
+        },
+      ),
+    )
+    await Promise.all(ends)
+    this.groups.delete(group)
+    if (this.groups.size === 0 && !this.failures.hasAny) this.host?.forget(this)
+    await earlier
   }
 
   private reject(row: Row, cause: unknown): void {
@@ -120,10 +137,13 @@ export class FunctionTransport extends MemoryTransport implements OpenTransport 
 
   /** An async function that never waits has finished on return. */
   private forgetFulfilled(): void {
+    const { rows = [], promises = [] } = this.newest ?? {}
     // One that is still at work stops the search, so that a full queue costs each call little.
-    const count = this.unwatched.findIndex(({ promise }) => !this.host?.isFulfilled(promise))
-    for (const entry of this.unwatched.splice(0, count < 0 ? this.unwatched.length : count))
-      this.remove(entry)
+    let count = 0
+    while (count < rows.length && this.host?.isFulfilled(promises[count] as Promise<unknown>))
+      count++
+    promises.splice(0, count)
+    for (const row of rows.splice(0, count)) this.pendingBytes -= sizeOf(row as Row)
   }
 }
 
