@@ -105,7 +105,7 @@ check(
       [url(`sslmode=verify-full&${root}`), /^TLS$/],
       [url(`sslmode=verify-full&${root}`, '127.0.0.1'), /^CONNECTION_FAILED.*altnames/],
       [url('sslmode=require&sslrootcert=system'), /^CONNECTION_FAILED.*self.signed/],
-      [url('sslrootcert=/no/such/file'), /^CONNECTION_FAILED Cannot read the URL's sslrootcert/],
+      [url('sslrootcert=/no/such/file'), /^CONNECTION_FAILED Cannot read the file of sslrootcert/],
       [url('sslmode=requir'), /^BAD_TARGET sslmode must be one of/],
     ]
     const outcomes = await tryAll(cases.map(([each]) => each))
@@ -171,6 +171,11 @@ check(
       [url('sslcrldir=/etc/crl'), refused],
       [url('sslcertmode=require'), refused],
       [url('requirepeer=postgres'), refused],
+      [url('service=production'), refused],
+      [url('ssl=verify_full'), refused],
+      [url('ssl'), /^TLS/],
+      [url('ssl_min_protocol_version=tlsv1.2'), /^TLS/],
+      [url('sslmode=verify-full&ssl_mode=disable'), /^BAD_TARGET.*two values/],
       [url('gssencmode=disable&sslsni=1&requiressl=0&pgbouncer=true'), /^clear$/],
     ])
     await expect([[url(root, 'postgres', '127.0.0.1'), /^CONNECTION_FAILED.*altnames/]], {
@@ -178,6 +183,14 @@ check(
     })
     await expect([[url(''), unbound]], { PGCHANNELBINDING: 'require' })
     await expect([[url(''), refused]], { PGGSSENCMODE: 'require' })
+    const absent = { PGSSLROOTCERT: '/no/such/file', PGSSLCRL: '/no/such/file' }
+    await expect(
+      [
+        [url('sslmode=require'), /^TLS/],
+        [url('sslmode=verify-ca'), /Cannot read/],
+      ],
+      absent,
+    )
     const trustsServer = { NODE_EXTRA_CA_CERTS: server.cert, PGSSLCERT: '/no/such/file' }
     await expect([[url(neon, 'scram'), /^TLS$/]], trustsServer)
     await expect([[url('sslmode=verify-full'), /^CONNECTION_FAILED/]], {

@@ -30,13 +30,16 @@ export function securityOf(
   parameters: ReadonlyMap<string, string>,
   label: string,
 ): { ways: readonly Way[]; login: LoginRules } {
-  // As in libpq, a variable may name a client's certificate that is not there.
+  // As in libpq, a variable may name a file that is not there, unless the mode needs that file.
+  const isVerifying = /^verify/.test(parameters.get('sslmode') ?? process.env.PGSSLMODE ?? '')
   const isAbsent = (name: string, path: string): boolean =>
-    /^PGSSL(?:CERT|KEY)$/.test(name) && !existsSync(path)
+    (isVerifying ? /^PGSSL(?:CERT|KEY|CRL)/ : /^PGSSL(?:CERT|KEY|CRL|ROOTCERT)/).test(name) &&
+    !/^(?:system|require)$/.test(path) &&
+    !existsSync(path)
   const variables = Object.entries(process.env)
     .filter(([name, value = '']) => VARIABLES.test(name) && !isAbsent(name, value))
     .map(([name, value = '']) => [name.slice(2), value] as const)
-  const settings = new SecurityParameters([...variables, ...parameters])
+  const settings = new SecurityParameters(parameters, variables)
   const login = loginRulesOf(settings)
   const mode = modeOf(parameters, settings, login)
   const ways = waysToConnect(mode, settings, label)
@@ -53,15 +56,20 @@ function modeOf(
   const isOff = /^(?:0|false)$/.test(settings.get('ssl') ?? '')
   const own = settings.get('sslmode') ?? (isOff ? 'disable' : undefined)
   const stated = oneOf('sslmode', own ?? (process.env.PGSSLMODE || undefined), MODES)
-  const namesFile = ['sslrootcert', 'sslcert', 'sslkey'].some((name) => parameters.has(name))
+  const namesFile = ['sslrootcert', 'sslcert', 'sslkey'].some((name) => parameters.get(name))
   const impliesTls = settings.get('sslnegotiation') === 'direct' || namesFile
   const needsTls = login.needsBinding || (impliesTls && own === undefined)
   const mode = settings.strictest(stated, needsTls ? 'require' : undefined)
-  if (mode === 'disable') return mode
+  if (mode === 'disable') {
+    // With no TLS, there is no certificate to look up in it.
+    settings.get('sslcrldir')
+    return mode
+  }
   // Anyone can get a certificate from a public authority, so it proves nothing without the name.
   if (settings.get('sslrootcert') === 'system') return 'verify-full'
   // A list of revoked certificates is of use only if the certificate is checked.
-  return parameters.has('sslcrl') ? settings.strictest(mode, 'verify-ca') : mode
+  if (parameters.get('sslcrl')) return settings.strictest(mode, 'verify-ca')
+  return mode ?? (settings.get('ssl_min_protocol_version') ? 'prefer' : undefined)
 }
 
 function waysToConnect(mode: Mode | undefined, settings: SecurityParameters, label: string): Way[] {
@@ -72,7 +80,7 @@ function waysToConnect(mode: Mode | undefined, settings: SecurityParameters, lab
     return settings.file(name) ?? unless(['ENOENT', 'ENOTDIR', 'EACCES'], () => readFileSync(path))
   }
   const version = (name: string): SecureVersion | undefined =>
-    oneOf(name, settings.get(name), VERSIONS)
+    oneOf(name, settings.get(name)?.replace(/^tlsv/i, 'TLSv'), VERSIONS)
   const [cert, key] = [file('sslcert', 'postgresql.crt'), file('sslkey', 'postgresql.key')]
   const [ca, crl] = [file('sslrootcert', 'root.crt'), file('sslcrl', 'root.crl')]
   const client = {

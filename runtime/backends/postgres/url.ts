@@ -60,7 +60,11 @@ export function oneOf<T extends string>(
 
 export function readPostgresUrl(location: string, access: 'read' | 'write'): PostgresUrl {
   const url = parseServerUrl(location) as ServerUrl
-  const parameters = new Map([...new URLSearchParams(url.query)].filter(([, value]) => value))
+  // An empty parameter counts as left out, but a bare `ssl` switches TLS on.
+  const given = [...new URLSearchParams(url.query)].filter(
+    ([name, value]) => value || name === 'ssl',
+  )
+  const parameters = new Map(given)
   const seconds = Number(parameters.get('connect_timeout'))
   return {
     servers: serversOf(url, parameters, access),

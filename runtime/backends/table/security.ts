@@ -36,9 +36,12 @@ const LESSER = new Map<string, Mode>([
   ['{"rejectunauthorized":true}', 'verify-ca'],
 ])
 
-const ABOUT_SECURITY = /ssl|tls|cert|cipher|encrypt|verif|truststore|gssenc|channelbinding|^require/
+/** A `service` names a file of further settings, which is not read. */
+const ABOUT_SECURITY =
+  /ssl|tls|cert|cipher|encrypt|verif|truststore|gssenc|channelbinding|^require|^service$/
 const DEMANDS_NOTHING =
   /^(?:sslsni|sslcompression|sslkeylogfile|trustservercertificate|ssldisabled)$/
+const ON = /^(?:1|true|yes|on|required|strict)$/
 const OFF = /^(?:0|false|no|off|none|disabled?|allow|prefer|accept_invalid_certs)$/i
 
 /** `ssl-mode`, `ssl_mode` and `sslMode` are one parameter. */
@@ -49,9 +52,22 @@ export class SecurityParameters {
   private readonly given = new Map<string, { name: string; value: string }>()
   private readonly understood = new Set<string>()
 
-  /** Later entries override earlier ones. */
-  constructor(entries: Iterable<readonly [string, string]>) {
-    for (const [name, value] of entries) if (value) this.given.set(folded(name), { name, value })
+  constructor(
+    inUrl: Iterable<readonly [string, string]>,
+    defaults: readonly (readonly [string, string])[] = [],
+  ) {
+    for (const [name, written] of inUrl) {
+      const key = folded(name)
+      const value = written || (Object.hasOwn(SWITCHES, key) ? 'true' : '')
+      if (ABOUT_SECURITY.test(key) && (this.given.get(key)?.value ?? value) !== value)
+        throw new OutputterError(
+          'BAD_TARGET',
+          `The URL gives ${quoted(name)} two values. Leave one out.`,
+        )
+      if (value) this.given.set(key, { name, value })
+    }
+    for (const [name, value] of defaults)
+      if (value && !this.given.has(folded(name))) this.given.set(folded(name), { name, value })
     // Prisma's `sslcert` is the server's authority. A client's certificate would have a key too.
     const cert = this.given.get('sslcert')
     if (cert && this.given.has('sslaccept') && !this.given.has('sslkey')) {
@@ -78,7 +94,7 @@ export class SecurityParameters {
     try {
       return path === undefined ? undefined : readFileSync(path)
     } catch (cause) {
-      const message = `Cannot read the URL's ${name}: ${printable((cause as Error).message)}`
+      const message = `Cannot read the file of ${name}: ${printable((cause as Error).message)}`
       throw new OutputterError('CONNECTION_FAILED', message, { cause })
     }
   }
@@ -86,10 +102,12 @@ export class SecurityParameters {
   /** The strictest of these modes, and of those that the switches demand. */
   strictest(...modes: (Mode | undefined)[]): Mode | undefined {
     for (const [name, mode] of Object.entries(SWITCHES)) {
-      const value = this.get(name)?.toLowerCase()
+      const value = this.get(name)?.toLowerCase().replaceAll(' ', '')
       if (value === undefined) continue
       const named = MODES.find((other) => other === value) ?? LESSER.get(value)
-      modes.push(named ?? (OFF.test(value) ? undefined : mode))
+      if (named || ON.test(value)) modes.push(named ?? mode)
+      // Any other value is left for `refuseOthers`.
+      else this.understood.delete(name)
     }
     return MODES.findLast((mode) => modes.includes(mode))
   }
