@@ -6,6 +6,7 @@ import type { Address } from '../backends/storage.js'
 import type { Schema } from '../core/definition.js'
 import { OutputterError, shown } from '../core/error.js'
 import { checkHonoured, checkOptions } from '../core/options.js'
+import { warn } from '../system/io.js'
 import { flushAt } from '../transport/open-transports.js'
 import { selected } from './select.js'
 
@@ -53,5 +54,5 @@ export async function readOutput(
 ): Promise<Frame> {
   const { source, address } = sourceFor(addressOf, schema, pathOrUrl, options)
   await Promise.all(flushAt(address.location))
-  return frameOf(source)
+  return frameOf(source, warn)
 }

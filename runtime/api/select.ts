@@ -77,7 +77,7 @@ class Selector implements Selection {
       },
       addColumns: (columns, rowCount) => this.giveKept(consumer, columns, rowCount),
       progress: (share) => consumer.progress?.(share),
-      note: (text) => consumer.note?.(text),
+      note: (text, isWarning) => consumer.note?.(text, isWarning),
     }
   }
 

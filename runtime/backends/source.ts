@@ -21,8 +21,8 @@ export interface Consumer {
   addColumns?(columns: ColumnBatches, rowCount: number): void
   /** The share of the current pass that is done, from 0 to 1. */
   progress?(share: number): void
-  /** One sentence on something that the reader passed over, such as lines that are not rows. */
-  note?(text: string): void
+  /** One sentence on something that the reader passed over, such as lines that are not rows. `readOutput` prints only warnings. */
+  note?(text: string, isWarning?: boolean): void
 }
 
 /** Stored output, opened read-only. */

@@ -62,6 +62,8 @@ for (const [title, name, before, row, added] of [
     { n: null, site: 'New York' },
     'NA "New York"\n',
   ],
+  ['a tab at the end of each line', 't.dat', 't\ta\t\n0\t1.5\t\n', { t: 2, a: 3.5 }, '2\t3.5\t\n'],
+  ['tabs below a header of spaces', 't.dat', '#t s\n0\tx\n', { t: 2, s: 'a b' }, '2\t"a b"\n'],
   ['a header in a comment, with no row yet', 'a.csv', '# t,x\n', { x: 2, t: 1 }, '1,2\n'],
   ['a comment that is no header', 'a.csv', '# wolves, spring\n', { t: 1 }, 't\n1\n'],
   ['a last comment with no line end', 'a.csv', 'a,b\n1,2\n# done', { a: 3, b: 4 }, '\n3,4\n'],
@@ -248,6 +250,23 @@ test('the commands say what they skipped, and name the flag that settles a doubt
   assert.equal(refused.status, 1)
   assert.match(refused.stderr, /line 1 .* or with line 2 .*--header-line/)
   assert.deepEqual(Object.keys(JSON.parse(settled.stdout).properties), ['year', 'n'])
+})
+
+test('a column of values that is read as text names the line that made it so', async () => {
+  const path = scratchFile(
+    'a.csv',
+    'x,y,site,on\n#DIV/0!,1,Oslo,true\n0.5,"1,234.25",Bern,true\n#REF!,3,7,maybe\n',
+  )
+  const said = async (options) =>
+    (await runScript(`await readOutput(${code(path)}, ${JSON.stringify(options)})`)).stderr
+  const all = await said({})
+  for (const text of [all, (await cli(['infer', path])).stderr]) {
+    assert.match(text, /Line 2 .* "#DIV\/0!", so all of column "x" is read as text/)
+    assert.match(text, /Line 3 .* "1,234.25", so all of column "y"/)
+    assert.match(text, /Line 4 .* "maybe", so all of column "on"/)
+    assert.doesNotMatch(text, /"site"/)
+  }
+  assert.equal(await said({ columns: ['site'] }), '')
 })
 
 test('a file beyond the limits is refused, within a small heap', async () => {

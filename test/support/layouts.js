@@ -34,6 +34,7 @@ export const LAYOUTS = [
     { land: ['Norway'], 2020: [1.5], 2021: [2] },
   ],
   ["pandas' default names", 'a.csv', ',0,1\n0,5,6\n1,7,8\n', { 0: [5, 7], 1: [6, 8] }],
+  ['a name with a comma, above words', 'a.csv', '"a, b",c\nx,y\n', { 'a, b': ['x'], c: ['y'] }],
   ['a column named #', 'a.csv', '#,x\n1,0.5\n', { '#': [1], x: [0.5] }],
   ['a column named NA, with a gap', 'a.csv', 'NA\nNA\n5\n', { NA: [null, 5] }],
   ['guarded text that looks like numbers', 'a.csv', "s\n'+1.5\n'-1\n", { s: ['+1.5', '-1'] }],
@@ -220,6 +221,101 @@ export const LAYOUTS = [
   ['a row that is short of a field', 'a.dat', 'a b c\n1 2 3\n4 5\n6 7 8\n', /Line 3 .* 2 fields/],
   ['a comment that is no header', 'a.dat', '# seed 3\n0 0.5\n', /Line 2 .* holds values/],
   ['a header that lacks a name', 'a.csv', 'a,b\n1,2,3\n2,4,5\n', /Line 2 /],
+
+  // A line that only looks like a header
+  [
+    'a count of rows below the names',
+    'p.dat',
+    '# bin x v\n500 2\n1 0.5 7\n2 1.5 8\n',
+    /Line 2 .* 2 fields, but the header has 3/,
+  ],
+  ['a count of rows with no names', 'p.dat', '500 2\n1 0.5 7\n2 1.5 8\n', /Line 2 .* holds values/],
+  [
+    'a label below the names',
+    'p.dat',
+    '# bin x v\nstep 500\n1 0.5 7\n2 1.5 8\n',
+    /line 1 .* or with line 2/,
+  ],
+  ['years below the names', 'p.dat', '# from to\n1990 2000\n5 7\n', /line 1 .* or with line 2/],
+  [
+    'an overflow in the first row',
+    'p.dat',
+    '# t x v\n0 ***** 2\n1 0.5 7\n',
+    { t: [0, 1], x: ['*****', '0.5'], v: [2, 7] },
+  ],
+  ['units above the names', 'a.csv', 's,kW,kW\nTime,Q1,Q2\n0,1.5,2\n', /line 1 .* or with line 2/],
+  ['one unit above all the names', 'a.csv', 'kW,kW\nQ1,Q2\n1.5,2\n', /line 1 .* or with line 2/],
+  [
+    'rare units above the names',
+    'a.csv',
+    'moons,pecks,pecks\nt,a,b\n0,1,2\n',
+    /line 1 .* or with line 2/,
+  ],
+  ['headerLine below units', 'a.csv', 'kW,kW\nstep,x\n0,0.5\n10,1.5\n', STEPS, { headerLine: 2 }],
+  ['units apart from their names', 'a.csv', 't,x\n\ns,kg\n0,5\n', /line 1 .* or with line 3/],
+  [
+    'two levels above an index of words',
+    'a.csv',
+    ',x,y\n,mean,sd\nsite,,\nOslo,0.5,1\n',
+    { site: ['Oslo'], x_mean: [0.5], y_sd: [1] },
+  ],
+
+  // headerLine drops no name
+  ...[
+    ['a.csv', 't,hourly,daily\n1,0.5\n2,0.6\n'],
+    ['a.csv', 't,hourly,daily\n1,0.5\n2,0.6\n3,0.7,9\n'],
+    ['a.csv', 't;hourly;daily\n1;0,5\n2;0,6\n'],
+    ['a.dat', '# t hourly daily\n1 0.5\n2 0.6\n'],
+  ].map(([name, content]) => [
+    `short rows: ${JSON.stringify(content)}`,
+    name,
+    content,
+    /Line 2 .* 2 fields, but the header has 3/,
+    { headerLine: 1 },
+  ]),
+  [
+    'long rows',
+    'a.csv',
+    'a,b\n1,2,3,4\n',
+    /Line 2 .* 4 fields, but the header has 2/,
+    { headerLine: 1 },
+  ],
+
+  // A name that comes twice
+  ['a name twice', 'a.dat', 'time u time v\n0 1 0 2\n', { time: [0], u: [1], time_2: [0], v: [2] }],
+  ['a name twice, above units', 'a.csv', 't,u,t\ns,m,s\n0,1,2\n', { t: [0], u: [1], t_2: [2] }],
+  [
+    'a suffix that is taken',
+    'a.csv',
+    't,t,t_2,t\n0,1,2,3\n',
+    { t: [0], t_2_: [1], t_2: [2], t_3: [3] },
+  ],
+
+  // Numbers as Fortran and Microsoft's C print them
+  [
+    'exponents with no letter',
+    'a.dat',
+    'c\n0.25E-98\n0.57-104\n-.1234+101\n1.5d3\n',
+    { c: [0.25e-98, 0.57e-104, -0.1234e101, 1500] },
+  ],
+  [
+    "Microsoft's NaN and infinities",
+    'a.csv',
+    'c\n-nan(ind)\n0.5\nnan(snan)\n1.#QNAN0\n-1.#IND00\n1.#INF\n-1.#INF00e+000\n',
+    { c: [NaN, 0.5, NaN, NaN, NaN, Infinity, -Infinity] },
+  ],
+  [
+    'versions and ranges',
+    'a.csv',
+    'n,v,dose\n1,2.17-106,0.5\n2,2.18-107,0.5-100\n',
+    { n: [1, 2], v: ['2.17-106', '2.18-107'], dose: ['0.5', '0.5-100'] },
+  ],
+  [
+    'text that a sink wrote below numbers',
+    'a.csv',
+    'c\n0.5\nnan(ind)\n',
+    { c: ['0.5', 'nan(ind)'] },
+  ],
 
   // An unnamed first column
   ['an index that skips', 'a.csv', ',x\n0,5\n1,6\n3,7\n', { column_1: [0, 1, 3], x: [5, 6, 7] }],

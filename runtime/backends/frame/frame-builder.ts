@@ -46,7 +46,7 @@ export class FrameBuilder extends MemoryTransport {
 }
 
 /** Reads every stored row into a frame. */
-export async function frameOf(source: Source): Promise<Frame> {
+export async function frameOf(source: Source, warn?: (text: string) => void): Promise<Frame> {
   let builder = new FrameBuilder()
   await readInto(source, {
     begin(columns) {
@@ -55,6 +55,7 @@ export async function frameOf(source: Source): Promise<Frame> {
     },
     add: (cells) => builder.add(cells),
     addColumns: (columns, rowCount) => builder.addColumns(columns, rowCount),
+    note: (text, isWarning) => isWarning && warn?.(text),
   })
   return builder.snapshot()
 }

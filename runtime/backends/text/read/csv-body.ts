@@ -1,6 +1,6 @@
 // The shape of a table's rows, by which any line of its file is told to be a row or something else.
-import { MISSING } from './csv-guess.js'
-import { type CsvRow, fits } from './csv-rows.js'
+import { MISSING, printedNumber } from './csv-guess.js'
+import { type CsvRow, type Dialect, fits } from './csv-rows.js'
 
 export interface Body {
   readonly width: number
@@ -25,7 +25,9 @@ export function contentOf(
 ): 'value' | 'word' | 'nothing' {
   const field = fields[column] ?? ''
   if (field !== '' && quoted?.[column] && !quotesAll) return 'word'
-  if (VALUE.test(field)) return 'value'
+  // `nan(ind)` with no sign is a word, since a sink writes such text without quotes.
+  if (VALUE.test(field) || (!/^n/i.test(field) && printedNumber(field) !== undefined))
+    return 'value'
   return field === '' || MISSING.test(field) || NON_FINITE.test(field) ? 'nothing' : 'word'
 }
 
@@ -65,8 +67,9 @@ export function startsWithHash({ fields, quoted }: CsvRow): boolean {
 }
 
 /** Whether a line is a comment or a ruler. One that has the body's width and types is a row. */
-export function isRemark(row: CsvRow, text: string, body: Body): boolean {
+export function isRemark(row: CsvRow, text: string, body: Body & Dialect): boolean {
   if (!startsWithHash(row) && !RULER.test(text)) return false
+  if (body.isSpaced && row.fields[0] === '#') return true
   if (!fits(row, body.width)) return !text.includes('\n')
   const { values, words } = compare(row, body)
   // `#2` among numbers may well be an id, so it is no sign of a comment.

@@ -15,7 +15,7 @@ interface Rated extends Table {
   readonly evidence: number
   /** It has a header and several columns, and all its rows fit. */
   readonly isWhole: boolean
-  /** Besides, its header has words above values. */
+  /** Besides, it has values, and no other line may be its header. */
   readonly isProven: boolean
   /** Its separator is the one that the options or the file's name suggest. */
   readonly isUsual: boolean
@@ -48,57 +48,59 @@ function rate(table: Table, usual: Dialect, needsHeader: boolean): Rated {
 /** Tabs are the least likely to stand inside text, and spaces the most. */
 const rank = ({ separator, isSpaced }: Rated): number => (isSpaced ? 0 : separator === '\t' ? 2 : 1)
 
-/** In this order, each rule removes every table `b` that some table `a` beats. */
+/** In this order, each rule removes every table `b` that some table `a` beats. In examples, / ends a line. */
 const RULES: Record<string, (a: Rated, b: Rated) => boolean> = {
-  'Text is full of spaces, so they separate only where the name, the values or quotes say so': (
-    a,
-    b,
-  ) => {
+  // full name,age / Ann Lee,31 has commas. A .csv file needs mostly values or quotes to have spaces.
+  'Spaces separate only where no other separator does as well'(a, b) {
     if (a.isSpaced || !b.isSpaced) return false
-    const isRival = a.isWhole && a.rows.length >= b.rows.length / 2
-    if (b.isUsual) return isRival && b.typed.length === 0
-    return isRival || (b.typed.length <= b.width / 2 && !b.heading[0]?.quoted)
+    const isAsGood = a.isWhole && a.rows.length >= b.rows.length / 2
+    if (b.isUsual) return isAsGood && a.typed.length >= b.typed.length
+    return isAsGood || (b.typed.length <= b.width / 2 && !b.heading[0]?.quoted)
   },
 
-  'Any file fits one column of text, so that gives way to a table that shows more': (a, b) => {
-    if (!a.isWhole || b.width > 1) return false
-    if (a.isSpaced && a.unexplained === b.unexplained) return a.evidence >= b.evidence
-    const isShown = a.isProven && (a.rows.length > a.unexplained || a.unexplained < 3)
-    return isShown || (a.isUsual && a.evidence > 0) || a.heading[0]?.followsBlank === true
-  },
-
-  "A line that has a body's types is data, whatever another separator makes of it": (a, b) => {
-    const isBody = !a.isNamed && a.width > 1 && !a.isSpaced && a.misfits === 0 && a.typed.length > 0
-    return isBody && (a.rows[0]?.number ?? Infinity) <= (b.heading[0]?.number ?? 0)
-  },
-
-  'A proven table beats one that ends in an error': (a, b) => a.isProven && b.misfits > 0,
-
-  'A table of the whole file beats a lesser one that only its last lines make': (a, b) =>
-    a.isNamed &&
-    a.unexplained === 0 &&
-    b.unexplained > 0 &&
-    (a.isWhole
-      ? !b.isProven || a.width > b.width || b.unexplained > b.rows.length + 2
-      : b.isNamed && !b.isProven && b.unexplained > b.rows.length + 2),
-
-  'Of tables whose rows all fit, one wins that explains no fewer lines and has no less evidence': (
+  // Survey / t;x / 0;5 has two columns, although any file fits one column of text.
+  'One column gives way to a table that has values, the usual separator, or a blank line above'(
     a,
     b,
-  ) => {
+  ) {
+    const hasValues = a.isProven && (a.rows.length > a.unexplained || a.unexplained < 3)
+    const isShown = hasValues || (a.isUsual && a.evidence > 0) || !!a.heading[0]?.followsBlank
+    return a.isWhole && b.width === 1 && isShown
+  },
+
+  // model,sir / seed,42 / t,x,y / 0,1,2 is a table below settings, not one whose line 3 is too long.
+  'A table of values with no fault beats one with a faulty row': (a, b) =>
+    a.isProven && b.misfits > 0,
+
+  // tag / north / deer / a|b is one column, not three titles and a header.
+  'A table of the whole file beats one that only its last lines make'(a, b) {
+    if (!a.isNamed || a.unexplained > 0 || b.unexplained === 0) return false
+    const isTail = b.unexplained > b.rows.length + 2
+    return a.isWhole
+      ? isTail || !b.isProven || a.width > b.width
+      : isTail && b.isNamed && !b.isProven
+  },
+
+  // id,list / 1,1;2;3 has commas: no line is skipped, and a column has values.
+  'A faultless table wins if it is no worse in lines skipped and in values, and better in one'(
+    a,
+    b,
+  ) {
     const [fewer, more] = [b.unexplained - a.unexplained, a.evidence - b.evidence]
     return a.misfits + b.misfits === 0 && fewer >= 0 && more >= 0 && fewer + more > 0
   },
 
-  'A few faulty rows are likelier than many skipped lines, and the other way round': (a, b) =>
+  // a,b / 1,2 / 3 / 4,5 has two columns and a fault on line 3, not one column and three faults.
+  'Where a row is faulty, the table with the fewest skipped and faulty lines wins': (a, b) =>
     a.misfits + b.misfits > 0 &&
     (a.unexplained - b.unexplained || b.evidence - a.evidence || a.misfits - b.misfits) < 0,
 
-  'Of equals, the wider wins, and else the less common separator': (a, b) =>
+  // name<tab>town,land / Ann<tab>Oslo,Norway has tabs.
+  'Of equals, the separator wins that is the rarer in text': (a, b) =>
+    a.width > 1 &&
     a.unexplained === b.unexplained &&
-    (a.separator === b.separator && a.isSpaced === b.isSpaced
-      ? a.width > b.width
-      : a.width > 1 && a.evidence === b.evidence && rank(a) > rank(b)),
+    a.evidence === b.evidence &&
+    rank(a) > rank(b),
 }
 
 /** The table that explains the file best, and another if that is as good. */

@@ -19,13 +19,29 @@ const CODE = 512
 const BIG_OR_DOUBLE = 1024
 /** `1.234,5`: kept as text, but it shows what points mean in the file. */
 const GROUPED = 2048
+/** `0.57-104` or `nan(snan)`, which may also be a version or a word: a number only among fractions. */
+const MAYBE_PRINTED = 4096
+const WORDS = TEXT | CODE
 const NUMERIC = INTEGER | FRACTION | MAYBE_GROUPED | COMMA | MAYBE_COMMA | BIG_OR_DOUBLE
 
 /** A leading zero or plus sign marks an identifier, such as `007` or a telephone number. */
 const PLAIN_NUMBER = /^-?(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/
-/** What C's `%+e` and Fortran's D format print, which no identifier looks like. */
-const PRINTED_NUMBER = /^(?:\+\d\.\d+[eE]|[+-]?\d?\.\d+[dD])[+-]\d+$|^\+(?:0|[1-9]\d*)\.\d{1,6}$/
+/** What C's `%+e` and `%+f` print, which no identifier looks like. */
+const SIGNED_NUMBER = /^\+(?:\d\.\d+[eE][+-]\d+|(?:0|[1-9]\d*)\.\d{1,6})$/
+/** Fortran's `1.5D+03`, and its `0.57-104`, where an exponent of three digits leaves no room for the letter. */
+const FORTRAN_NUMBER = /^([+-]?(?=\.?\d)\d{0,3}\.\d*)(?:[dq]([+-]?\d+)|(?<=\d\d)([+-][1-3]\d\d))$/i
+/** Microsoft's C prints `-nan(ind)`, and before 2015 `-1.#IND00` and `1.#INF`. */
+const MICROSOFT_NUMBER = /^[+-]?(?:nan\(\w*\)|1\.#(?:IND|[QS]NAN|(INF))0*(?:e\+0+)?)$/i
 export const MISSING = /^(?:NA|N\/A|n\/a|#N\/A|NULL|null|\\N)$/
+
+/** The value of a number that is spelled as only Fortran or Microsoft's C would. */
+export function printedNumber(text: string): number | undefined {
+  const fortran = FORTRAN_NUMBER.exec(text)
+  if (fortran) return Number(`${fortran[1]}e${fortran[2] ?? fortran[3]}`)
+  const microsoft = MICROSOFT_NUMBER.exec(text)
+  if (!microsoft) return undefined
+  return microsoft[1] ? Number.parseInt(text, 10) * Infinity : Number.NaN
+}
 
 function classify(text: string): number {
   if (PLAIN_NUMBER.test(text)) {
@@ -38,7 +54,9 @@ function classify(text: string): number {
     return fits ? BIG : TEXT
   }
   if (/^(?:true|false)$/i.test(text)) return BOOLEAN
-  if (PRINTED_NUMBER.test(text)) return FRACTION
+  if (SIGNED_NUMBER.test(text)) return FRACTION
+  if (printedNumber(text) !== undefined)
+    return /^-?\d+\.\d{2,3}[+-]|^n/i.test(text) ? MAYBE_PRINTED : FRACTION
   if (text.length < 10 && nonFinite(text) !== undefined) return FRACTION
   if (/^-?(?:0|[1-9]\d*),\d+(?:e[+-]?\d+)?$/i.test(text))
     return /^-?[1-9]\d{0,2},\d{3}$/.test(text) ? MAYBE_COMMA : COMMA
@@ -59,23 +77,39 @@ export interface FieldHabits {
   readonly mayGroup: boolean
 }
 
+/** The first field of its class in a column. */
+interface First {
+  readonly type: number
+  readonly text: string
+  readonly where: string
+}
+
 /** Finds the narrowest kind that holds every field of a CSV column without changing one. */
 export class CsvGuess {
   private seen = 0
   /** Cleared by the first field that the hinted kind cannot hold. */
   private hint: Kind | undefined
-
   private hasQuotedGap = false
+  private readonly firsts: First[] = []
+  private valueCount = 0
+  /** A spoilt number, such as `#DIV/0!`, `1,234.25` or `<0.1`, is neither a value nor a word. */
+  private wordCount = 0
+  /** Once the column is text, fields are looked at only for the two counts. */
+  private looksLeft = 1000
 
-  /** With `quotesGaps`, `""` among numbers is a missing value, and does not make them text. */
+  /**
+   * With `quotesGaps`, `""` among numbers is a missing value, and does not make them text.
+   * `isPlain` says that a sink may have written the column, and so spelled no number as C or Fortran do.
+   */
   constructor(
     hint: Kind | undefined,
     private readonly quotesGaps = false,
+    private readonly isPlain = false,
   ) {
     this.hint = hint
   }
 
-  see(text: string, isText: boolean): void {
+  see(text: string, isText: boolean, where: () => string): void {
     if (!isText && (text === '' || MISSING.test(text))) return
     if (text === '' && this.quotesGaps) {
       this.hasQuotedGap = true
@@ -84,7 +118,23 @@ export class CsvGuess {
     if (isText && (this.hint === 'number' || this.hint === 'integer')) this.hint = undefined
     if (this.hint && textCell({ name: '', kind: this.hint }, text) === undefined)
       this.hint = undefined
-    if (!(this.seen & TEXT)) this.seen |= isText ? TEXT : classify(text)
+    if (this.seen & TEXT && this.looksLeft-- <= 0) return
+    const type = isText ? TEXT : classify(text)
+    if (!(this.seen & TEXT)) {
+      if (!(this.seen & type)) this.firsts.push({ type, text, where: where() })
+      this.seen |= type
+    }
+    if (!(type & WORDS)) this.valueCount++
+    else if (!/^[\d#*$<>-]/.test(text)) this.wordCount++
+  }
+
+  /** In a column that has values, and no more words than values, the first field that makes it text. */
+  stray(mark: DecimalMark): First | undefined {
+    if (this.valueCount < Math.max(this.wordCount, 1) || this.kind(mark) !== 'string') return
+    const unclear = mark === 'comma' ? MAYBE_GROUPED : MAYBE_COMMA
+    const suspects = [WORDS | GROUPED, ~NUMERIC, unclear, MAYBE_GROUPED]
+    const types = suspects.find((each) => this.seen & each) ?? 0
+    return this.firsts.find(({ type }) => type & types)
   }
 
   hasDecimalComma(): boolean {
@@ -110,8 +160,9 @@ export class CsvGuess {
   }
 
   kind(mark: DecimalMark): Kind {
-    const { seen, hint } = this
-    if (hint) return hint
+    if (this.hint) return this.hint
+    const isPrinted = this.seen & (FRACTION | MAYBE_GROUPED) && !this.isPlain
+    const seen = isPrinted ? this.seen & ~MAYBE_PRINTED : this.seen
     if (seen === 0) return this.hasQuotedGap ? 'string' : 'unknown'
     if (seen === INTEGER) return 'integer'
     if (seen === BOOLEAN) return 'boolean'
@@ -136,6 +187,5 @@ export function csvCell(
   const isNumber = column.kind === 'number' || column.kind === 'integer'
   if (mayGroup && isNumber && text.includes('.')) return undefined
   const cell = textCell(column, decimalComma && isNumber ? text.replace(',', '.') : text)
-  const isFortran = cell === undefined && column.kind === 'number' && PRINTED_NUMBER.test(text)
-  return isFortran ? Number(text.replace(/d/i, 'e')) : cell
+  return cell ?? (column.kind === 'number' ? printedNumber(text) : cell)
 }

@@ -4,7 +4,7 @@ import { OutputterError, quoted, shown } from '../../../core/error.js'
 import { headingNeedsQuotes, unescapeFormula } from '../format/csv-field.js'
 import { compare, startsWithHash } from './csv-body.js'
 import { bestOf } from './csv-choice.js'
-import { type Dialect, parseRow } from './csv-rows.js'
+import type { Dialect } from './csv-rows.js'
 import {
   arePlain,
   isComment,
@@ -13,6 +13,7 @@ import {
   SAMPLE_LINES,
   sampleOf,
 } from './csv-sample.js'
+import { namesIn } from './csv-sheet.js'
 import { type Table, tableOf } from './csv-table.js'
 import { beyond, MOST_COLUMNS } from './limits.js'
 import type { Notes } from './notes.js'
@@ -106,11 +107,12 @@ export function csvLayout(
   const table = tables.length > 0 ? chosen(tables, hints) : headerAlone(samples, hints)
   if (table) return layoutOf(table, hints, false)
   const line = [...samples.values()].flat().find((each) => !startsWithHash(each))
-  if (line)
-    throw badFile(
-      `Line ${line.number} of ${quoted(path)} starts no table. Give separator (--separator).`,
-    )
-  return undefined
+  if (!line) return undefined
+  const isTooWide = [...samples.values()].flat().some(({ fields }) => fields.length > MOST_COLUMNS)
+  const fault = isTooWide
+    ? `has ${beyond(MOST_COLUMNS, 'columns')}`
+    : 'starts no table. Give separator (--separator)'
+  throw badFile(`Line ${line.number} of ${quoted(path)} ${fault}.`)
 }
 
 /** A table for each width that the lines have with this separator, but for those that make no sense. */
@@ -125,18 +127,26 @@ function tablesIn(all: readonly Line[], dialect: Dialect, hints: CsvHints): Tabl
   const lines = declared ? all.slice(1) : all
   const header = headerLine === undefined ? undefined : headerLine > 0 ? 'first' : 'none'
   const isUsual = dialect.separator === usual.separator && dialect.isSpaced === usual.isSpaced
-  const widths = lines.flatMap((line, i) =>
-    isComment(line) || (headerLine && i > 2) ? [] : line.fields.length,
-  )
+  const widths = lines
+    .slice(0, headerLine ? 3 : undefined)
+    .flatMap((line) => (isComment(line) ? [] : line.fields.length))
+  if (headerLine && lines[0]) widths.push(namesIn(lines[0], { ...dialect, width: 0 }).length)
   return [...new Set(widths)].flatMap((width) => {
-    if (width > MOST_COLUMNS) return tooWide(lines, dialect, width)
+    if (width > MOST_COLUMNS) return []
     const table = tableOf(lines, dialect, width, { header })
+    if (headerLine && !namesAll(table)) return []
     if (dialect === ONE_SPACE) return hasGaps(table) ? table : []
     if (width > 1 || known) return table
     // Where one column has commas, semicolons stand in for the separator that it lacks.
     const mayBeOne = isUsual || (dialect.separator === ';' && !usual.isSpaced)
     return mayBeOne && isOneColumn(table, isUsual) ? table : []
   })
+}
+
+/** No name may be left over. Only the first column may lack one, as in R, if the header is split in full. */
+function namesAll({ names, width }: Table): boolean {
+  if (names.length >= width) return names.slice(width).every((name) => name === '')
+  return names.length === width - 1 && !/[,;|\t]/.test(names.join(''))
 }
 
 /** Whether two spaces in a row must be an empty field, as pandas writes with `sep=' '`. */
@@ -165,24 +175,15 @@ function isOneColumn({ heading, above, rows, typed }: Table, isUsual: boolean): 
 }
 
 const hasSpace = ({ text, quoted }: Line): boolean => !quoted && text.includes(' ')
-/** Stands for a table that is beyond the limit, so that it is refused only if it is the best. */
-function tooWide(lines: readonly Line[], dialect: Dialect, width: number): Table {
-  const at = lines.findIndex(({ fields }) => fields.length === width)
-  const [above, heading] = [lines.slice(0, at), lines.slice(at, at + 1)]
-  return { ...dialect, width, typed: [], quotesAll: false, above, heading, names: [], rows: [] }
-}
 
 /** In a file of only comments, the last is a header if it names one of the expected columns. */
-function headerAlone(samples: Map<Dialect, Line[]>, hints: CsvHints): Table | undefined {
-  const tables = [...samples].flatMap(([dialect, lines]) => {
-    const last = hints.headerLine ? lines[0] : lines.at(-1)
-    if (!last) return []
-    const width = parseRow(last.text.replace(/^\s*#+ */, ''), dialect).fields.length
-    return tableOf([last], dialect, width, { header: 'first' })
-  })
-  return tables
+function headerAlone(samples: Map<Dialect, Line[]>, { expected }: CsvHints): Table | undefined {
+  const tableIn = (line: Line, dialect: Dialect): Table =>
+    tableOf([line], dialect, namesIn(line, { ...dialect, width: 0 }).length, { header: 'first' })
+  return [...samples]
+    .flatMap(([dialect, lines]) => lines.slice(-1).map((line) => tableIn(line, dialect)))
     .sort((a, b) => b.width - a.width)
-    .find(({ names }) => hints.headerLine || names.some((name) => hints.expected.includes(name)))
+    .find(({ names }) => names.some((name) => expected.includes(name)))
 }
 
 function chosen(tables: readonly Table[], hints: CsvHints): Table {
@@ -212,7 +213,6 @@ function layoutOf(table: Table, hints: CsvHints, isPlain: boolean): CsvLayout {
   const first = (header ?? rows[0] ?? table.above[0]) as Line
   const file = quoted(hints.path)
   const where = `Line ${first.number} of ${file}`
-  if (width > MOST_COLUMNS) throw badFile(`${where} has ${beyond(MOST_COLUMNS, 'columns')}.`)
   const malformed = [table.above.at(-1), first].find((line) => line?.isMalformed)
   if (first.isMalformed || (!header && malformed)) {
     throw badFile(
@@ -233,12 +233,6 @@ function layoutOf(table: Table, hints: CsvHints, isPlain: boolean): CsvLayout {
   }
   const given = table.names.map((name) => (hints.escapeFormulas ? unescapeFormula(name) : name))
   const names = [...Array<string>(Math.max(width - given.length, 0)).fill(''), ...given]
-  const seen = new Set<string>()
-  for (const name of names) {
-    if (name !== '' && seen.has(name))
-      throw badFile(`${where} names column ${quoted(name)} twice. Rename one.`)
-    seen.add(name)
-  }
   const last = heading.at(-1)
   const quotesNames = !!header?.fields.some(
     (name, i) => header.quoted?.[i] && !headingNeedsQuotes(name, separator),

@@ -1,4 +1,5 @@
 import { type Column, checkColumnName, type Kind } from '../../../core/column.js'
+import { quoted, shown } from '../../../core/error.js'
 import { arrange, type Selection, wrongKind } from '../../source.js'
 import { EMPTY_ROW, unescapeFormula } from '../format/csv-field.js'
 import { compare, isHeaderLike, isRemark, startsWithHash } from './csv-body.js'
@@ -35,11 +36,7 @@ export function asideTest(layout: CsvLayout): (row: CsvRow, text: string) => str
   )
   const longest = [...repeats].reduce((most, { length }) => Math.max(most, length), -1)
   return (row, text) => {
-    if (
-      isRemark(row, text, layout) ||
-      (layout.isSpaced && row.fields[0] === '#' && !row.quoted?.[0])
-    )
-      return REMARK
+    if (isRemark(row, text, layout)) return REMARK
     const bare = text.trim()
     return bare.length <= longest && repeats.has(bare) ? REPEAT : undefined
   }
@@ -48,7 +45,7 @@ export function asideTest(layout: CsvLayout): (row: CsvRow, text: string) => str
 export class CsvReader implements LineReader<Row> {
   readonly start: { offset: number; line: number }
   readonly separator: string
-  /** Each field's column. One with no name in the header is `column_1` and so on. */
+  /** Each field's column. One with no name is `column_1` and so on, and a second `time` is `time_2`. */
   readonly names: readonly string[]
   /** For each kind of line that is not a row, the first such line and how many there are. */
   readonly skipped = new Map<string, { where: string; count: number }>()
@@ -78,18 +75,22 @@ export class CsvReader implements LineReader<Row> {
     this.asideIn = asideTest(layout)
     const isOwn = '' in notes.kinds || (isPlain && expected.some(({ name }) => name === ''))
     const taken = new Set(names)
+    const counts = new Map<string, number>()
     this.names = names.map((name, field) => {
       checkColumnName(name)
-      if (name !== '' || isOwn) return name
-      let made = `column_${field + 1}`
+      const count = (counts.get(name) ?? 0) + 1
+      counts.set(name, count)
+      if (count === 1 && (name !== '' || isOwn)) return name
+      let made = name === '' ? `column_${field + 1}` : `${name}_${count}`
       while (taken.has(made)) made += '_'
+      taken.add(made)
       return made
     })
     if (names[0] === '' && !isOwn && heading.length > 0) this.firstNumber = 'open'
     this.quotesRowNames = this.firstNumber === 'open' && layout.quotesNames
     // pandas writes a gap as "" where it is all of a line, or where it quotes all text.
     const quotesGaps = layout.quotesNames || (names.length === 1 && !notes.header)
-    this.guesses = this.names.map((name) => new CsvGuess(notes.kinds[name], quotesGaps))
+    this.guesses = this.names.map((name) => new CsvGuess(notes.kinds[name], quotesGaps, isPlain))
     const hasPoints = separator === ',' && !layout.quotesAll
     this.studied = names.flatMap((name, field) =>
       !hasPoints || name === '' || (selection?.needs({ name, kind: 'unknown' }) ?? true)
@@ -117,7 +118,8 @@ export class CsvReader implements LineReader<Row> {
         return undefined
       }
       if (!fits(row, layout.width)) throw this.misfit(row, where(index))
-      this.watchForHeader(row, where, index)
+      const here = (): string => where(index)
+      this.watchForHeader(row, here)
       const { fields, quoted: marks } = row
       if (marks && this.quotesRowNames) marks[0] = false
       if (this.firstNumber !== undefined) this.count(fields[0] as string)
@@ -126,7 +128,7 @@ export class CsvReader implements LineReader<Row> {
         const bare = this.escapeFormulas ? unescapeFormula(field) : field
         fields[i] = bare
         // Only text gets the formula guard, so that marks it as text just as quotes do.
-        guesses[i]?.see(bare, bare !== field || (marks?.[i] === true && !layout.quotesAll))
+        guesses[i]?.see(bare, bare !== field || (marks?.[i] === true && !layout.quotesAll), here)
       }
       return row
     })
@@ -170,7 +172,7 @@ export class CsvReader implements LineReader<Row> {
     const mark = this.decimalMark()
     const stored = this.kinds(mark).flatMap((kind, field) => {
       const name = names[field] as string
-      const isUnnamed = name !== layout.names[field] && layout.heading.length > 0
+      const isUnnamed = name !== '' && layout.names[field] === '' && layout.heading.length > 0
       const isEmpty = kind === 'unknown' || (field === 0 && this.firstNumber !== undefined)
       const isDropped = isUnnamed && isEmpty && !expected.some((column) => column.name === name)
       return isDropped ? [] : { name, kind, field }
@@ -225,9 +227,21 @@ export class CsvReader implements LineReader<Row> {
     }
     if (typeof this.firstNumber === 'number' && width > 1)
       remarks.push('The first column has no name and only counts the rows, so it was left out.')
-    if (this.wordy)
-      remarks.push(`${this.wordy.where} has words where others have values. It was read as a row.`)
+    const twin = this.names.find((name, field) => names[field] && name !== names[field])
+    if (twin) remarks.push(`The header repeats a name, so one column is called ${quoted(twin)}.`)
     return remarks
+  }
+
+  warnings(): string[] {
+    const mark = this.decimalMark()
+    return this.names.flatMap((name, field) => {
+      const isTyped = this.expected.some((column) => column.name === name && !column.inferred)
+      const isWanted = !isTyped && (this.selection?.needs({ name, kind: 'unknown' }) ?? true)
+      const stray = isWanted && this.guesses[field]?.stray(mark)
+      return stray
+        ? `${stray.where} has ${shown(stray.text)}, so all of column ${quoted(name)} is read as text.`
+        : []
+    })
   }
 
   /** A row with no number, as version 0.1 appended them, does not break the count. */
@@ -240,7 +254,7 @@ export class CsvReader implements LineReader<Row> {
   }
 
   /** Refuses the header of a second table, which would turn every column into text. */
-  private watchForHeader(row: CsvRow, where: (index: number) => string, index: number): void {
+  private watchForHeader(row: CsvRow, where: () => string): void {
     const { layout, wordy } = this
     const { typed, isPlain, isSettled } = layout
     if (wordy?.isSuspect === false || typed.length === 0) return
@@ -252,7 +266,7 @@ export class CsvReader implements LineReader<Row> {
       // One sink may have written words after another's numbers. Then more words follow, or nothing.
       const mayBeHeader = !wordy && !isSettled && words > 1 && isHeaderLike(row, layout)
       const isSuspect = mayBeHeader && (!isPlain || (this.hasValues && !row.quoted))
-      this.wordy = { where: wordy?.where ?? where(index), isSuspect }
+      this.wordy = { where: wordy?.where ?? where(), isSuspect }
     }
     this.hasValues ||= values > 0
     if (!this.wordy?.isSuspect || (isPlain && isWordy)) return
@@ -266,7 +280,8 @@ export class CsvReader implements LineReader<Row> {
     if (isMalformed) return badFile(`${where} has a quote that is out of place.`)
     if (length > MOST_COLUMNS) return badFile(`${where} has ${beyond(MOST_COLUMNS, 'fields')}.`)
     const { width, heading } = this.layout
-    const others = heading.length > 0 ? 'the header has' : 'other rows have'
+    const isShort = (heading[0]?.fields.length ?? 0) < width
+    const others = isShort ? 'other rows have' : 'the header has'
     return badFile(
       `${where} has ${length} field${length === 1 ? '' : 's'}, but ${others} ${width}, with ${separatorName(this.layout)} as the separator.`,
     )

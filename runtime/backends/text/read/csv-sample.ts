@@ -71,6 +71,7 @@ export function sampleOf(
 /** Whether a sink could have written these lines. A last one with no line end may be cut short. */
 export function arePlain(lines: readonly Line[], { separator, isSpaced }: Dialect): boolean {
   const width = lines[0]?.fields.length ?? 0
+  if (new Set(lines[0]?.fields).size < width) return false
   return lines.every((line, index) => {
     const { fields, quoted: marks, text } = line
     if (index > 0 && line.lineEnd === '' && (width > 1 || line.isMalformed)) return true

@@ -33,6 +33,8 @@ export interface LineReader<Row> {
   rewind?(): void
   /** A sentence for each kind of thing that was passed over. */
   remarks?(): string[]
+  /** A sentence for each column that looks like one of values, but is read as text. */
+  warnings?(): string[]
 }
 
 export interface Reading<Row> {
@@ -56,6 +58,7 @@ interface Position {
 
 /** Thrown to start again, on finding that a file is not UTF-8 after all. */
 const NOT_UTF8 = Symbol()
+const MOST_WARNINGS = 10
 
 /**
  * Streams a CSV or JSONL file. The kinds are guessed from the first rows; if a later row needs a
@@ -144,6 +147,8 @@ export class TextSource<Row> implements Source {
       result = await pass(reader.start, undefined)
     }
     for (const remark of reader.remarks?.() ?? []) consumer.note?.(remark)
+    for (const warning of reader.warnings?.().slice(0, MOST_WARNINGS) ?? [])
+      consumer.note?.(warning, true)
     this.last = { inode, reader, key: result.key, position: result.position }
   }
 

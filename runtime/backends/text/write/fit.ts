@@ -3,7 +3,7 @@ import type { ColumnSpec, Kind } from '../../../core/column.js'
 import { OutputterError, quoted } from '../../../core/error.js'
 import { warn } from '../../../system/io.js'
 import { startsWithHash } from '../read/csv-body.js'
-import type { CsvLayout } from '../read/csv-layout.js'
+import { badFile, type CsvLayout } from '../read/csv-layout.js'
 import type { CsvReader } from '../read/csv-reader.js'
 import type { HeaderNote } from '../read/notes.js'
 
@@ -46,6 +46,13 @@ export function fit(
   columns: readonly ColumnSpec[],
 ): { added: string[]; note: HeaderNote | undefined } {
   const { path, layout, reader, isOwn } = table
+  // Where the header has a name twice, a sink that gives only one of the two may mean either.
+  const given = new Set(columns.map(({ name }) => name))
+  for (const [field, twin] of reader.names.entries()) {
+    const name = layout.names[field]
+    if (!name || !given.has(name) || given.has(twin)) continue
+    throw badFile(`${quoted(path)} has column ${quoted(name)} twice. Give ${quoted(twin)} too.`)
+  }
   const fields = new Map(reader.names.map((name, field) => [name, field]))
   const lacking = columns.filter(({ name }) => !fields.has(name))
   const added = lacking.map(({ name }) => name)

@@ -2,7 +2,7 @@
 import type { Cell } from '../../../core/cell.js'
 import type { ColumnSpec } from '../../../core/column.js'
 import { OutputterError, quoted, shown } from '../../../core/error.js'
-import type { Encoder } from '../../cells/line-encoder.js'
+import { bytesExcept, type Encoder } from '../../cells/line-encoder.js'
 import { type CsvStyle, csvField, csvHeader, EMPTY_ROW } from '../format/csv-field.js'
 import { csvEncoder } from '../format/encoders.js'
 import { contentOf, startsWithHash } from '../read/csv-body.js'
@@ -62,13 +62,18 @@ export function followingEncoder(
       : text
   }
 
+  // A space would do for our reader, but a tool that wrote tabs may look for them.
+  const separator = isSpaced && /\S *\t\s*\S/.test(rows.at(-1)?.text ?? '') ? '\t' : style.separator
   let number = reader.nextRowNumber()
   const quotesNumber = rows[0] ? rows[0].quoted?.[0] : layout.quotesNames
   const rowNumber = (): string => {
     const text = String((number as number)++)
-    return (quotesNumber ? inQuotes(text) : text) + style.separator
+    return (quotesNumber ? inQuotes(text) : text) + separator
   }
-  return csvEncoder(columns, number === undefined ? headings : headings.slice(1), style, {
+  const written = number === undefined ? headings : headings.slice(1)
+  const lineStyle = { ...style, separator }
+  return csvEncoder(columns, written, lineStyle, {
+    ...(isSpaced && { plainBytes: bytesExcept('",;| ') }),
     field,
     quotesPlainText: quotesAll || quotesText,
     spellsNumbers: quotesAll || hasCommas,
