@@ -3,8 +3,10 @@ import { constants, tmpdir } from 'node:os'
 import { dirname } from 'node:path'
 import { isatty } from 'node:tty'
 import { counted } from '../../runtime/backends/frame/preview.js'
+import type { Source } from '../../runtime/backends/source.js'
 import type { Address } from '../../runtime/backends/storage.js'
 import { TableSource } from '../../runtime/backends/table/table-source.js'
+import type { Column } from '../../runtime/core/column.js'
 import { asOutputterError, OutputterError, printable, quoted } from '../../runtime/core/error.js'
 import type { OptionName, ReadOptions } from '../../runtime/core/options.js'
 import { warn } from '../../runtime/system/io.js'
@@ -47,7 +49,6 @@ export async function convertCommand(
   const label = `${source.table === undefined ? '' : `table ${quoted(source.table)} of `}${source.address.label}`
   const where = whereOf(wanted)
   const opened = open(from, { ...reading, table: source.table }, { columns, where })
-  const progress = new Progress()
   let spool: Spool | undefined
   try {
     await destination.check(source)
@@ -60,18 +61,7 @@ export async function convertCommand(
       throw new OutputterError('BAD_FILE', `${label} has no columns, so there is nothing to copy.`)
     await explainWhere(opened, where, rows.rowCount)
     // Rows on the terminal are their own sign of progress.
-    const showsRows = !address && isatty(1)
-    const onProgress = (count: number): void => {
-      if (!showsRows) progress.show('Writing', count, count / (rows.rowCount || 1))
-    }
-    await destination
-      .store({
-        columns: rows.columns,
-        firstNegativeZero: rows.firstNegativeZero,
-        copyTo: (backend, demands, described) =>
-          copyRows(rows, backend, demands, onProgress, described),
-      })
-      .finally(() => progress.clear())
+    await store(rows, destination, address !== undefined || !isatty(1))
     const say = address ? (line: string) => print(`${line}\n`) : warn
     say(`Copied ${counted(rows.rowCount, 'row')} from ${label} to ${destination.label}.`)
     if (runs) say(runs)
@@ -90,6 +80,38 @@ export async function convertCommand(
   } finally {
     spool?.close()
   }
+}
+
+async function store(
+  spool: Spool,
+  destination: Destination,
+  showsProgress: boolean,
+): Promise<void> {
+  const { columns, rowCount, firstNegativeZero } = spool
+  const progress = new Progress()
+  const onProgress = (count: number): void => {
+    if (showsProgress) progress.show('Writing', count, count / (rowCount || 1))
+  }
+  await destination.store({
+    columns,
+    firstNegativeZero,
+    readColumns,
+    copyTo: (backend, demands, described) =>
+      copyRows(spool, backend, demands, onProgress, described).finally(() => progress.clear()),
+  })
+}
+
+async function readColumns(source: Source): Promise<readonly Column[]> {
+  let columns: readonly Column[] = []
+  const begin = (found: readonly Column[]): void => {
+    columns = found
+  }
+  await readWithProgress(
+    { source, notes: new Set() },
+    { begin, add() {} },
+    { doing: 'Checking the target' },
+  )
+  return columns
 }
 
 function targetAddress(target: string): Address {
@@ -144,7 +166,7 @@ async function runsOf({ address, table }: Place): Promise<string | undefined> {
     const { finished, unfinished } = runs
     return unfinished === 0
       ? `The source has ${counted(finished, 'finished run')}, and none unfinished.`
-      : `The source has ${counted(finished, 'finished run')} and ${counted(unfinished, 'unfinished run')}. Whatever rows it shows of those are copied too.`
+      : `The source has ${counted(finished, 'finished run')} and ${counted(unfinished, 'unfinished run')}, whose rows may be incomplete or missing.`
   } catch (error) {
     return printable(`The source's runs cannot be counted. ${(error as Error).message}`)
   }

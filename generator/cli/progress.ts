@@ -21,7 +21,8 @@ export class Progress {
     if (performance.now() < this.due) return
     this.due = performance.now() + UPDATE_MS
     const percent = share === undefined ? '' : `${Math.floor(100 * share)}%, `
-    this.draw(`${doing}: ${percent}${counted(rowCount, 'row')}`)
+    // The terminal echoes Ctrl-C as two characters, which go in the indent.
+    this.draw(`  ${doing}: ${percent}${counted(rowCount, 'row')}`)
   }
 
   clear(): void {

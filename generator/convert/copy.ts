@@ -58,7 +58,10 @@ export async function copyRows(
     await backend.define(columns)
     for (const chunk of spool.chunks()) {
       checkChunk(columns, chunk, limits, written + batch.length)
-      const strips = chunk.map((cells, c) => ({ cells, place: c + 1 }))
+      const strips = chunk.map((cells, c) => ({
+        cells: columns[c]?.kind === 'int64' ? cells.map(asBigint) : cells,
+        place: c + 1,
+      }))
       const rowCount = chunk[0]?.length ?? 0
       for (let row = batch.add(strips, 0, rowCount); row < rowCount; ) {
         await writeBatch()
@@ -79,6 +82,8 @@ export async function copyRows(
   }
   await backend.close(false)
 }
+
+const asBigint = (cell: Cell): Cell => (typeof cell === 'number' ? BigInt(cell) : cell)
 
 /** Throws for the first row that has a value which the target cannot hold. */
 function checkChunk(

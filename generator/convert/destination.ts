@@ -1,7 +1,8 @@
 // What a conversion needs of its target, and the checks that all kinds of target share.
-import { statSync } from 'node:fs'
+import { type BigIntStats, statSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { partsOf } from '../../runtime/backends/parquet/partitions.js'
+import type { Source } from '../../runtime/backends/source.js'
 import type { Address } from '../../runtime/backends/storage.js'
 import type { Backend } from '../../runtime/core/backend.js'
 import type { Column } from '../../runtime/core/column.js'
@@ -17,12 +18,14 @@ export interface Place {
   readonly table?: string | undefined
 }
 
-/** The source's rows, all read. */
+/** The source's rows, all read. Its methods show their progress. */
 export interface Rows {
   readonly columns: readonly Column[]
   /** The first row that holds a -0, counting from 1. */
   readonly firstNegativeZero: number | undefined
-  /** Writes them all, and closes the backend. `columns` may describe the same cells in another way. */
+  /** The columns of rows that these are to join. Any row may widen a kind, so it reads them all. */
+  readColumns(old: Source): Promise<readonly Column[]>
+  /** Writes them all, and closes the backend. `columns` may give an integer column a wider kind. */
   copyTo(backend: Backend, demands: Demands, columns?: readonly Column[]): Promise<void>
 }
 
@@ -47,7 +50,7 @@ export const hasRows = (label: string, canAppend = true): OutputterError =>
     `The target, ${label}, is not empty. Give ${canAppend ? '--mode append to add to it, or ' : ''}--mode overwrite to replace its rows.`,
   )
 
-export const statsOf = (path: string) =>
+export const statsOf = (path: string): BigIntStats | undefined =>
   unless(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'], () => statSync(path, { bigint: true }))
 
 /** The same for every path that leads to one file or folder. Undefined if there is none. */

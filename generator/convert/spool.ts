@@ -17,6 +17,11 @@ const CELL_BYTES = 8
 /** Some rows, as a list of cells for each column. */
 export type Chunk = readonly (readonly Cell[])[]
 
+/** Backends expect JSON as a sink prints it, on one line. Parsing it could round its numbers. */
+function compact(json: string): string {
+  return /\s/.test(json) ? json.replace(/("[^"\\]*(?:\\.[^"\\]*)*")|\s+/g, '$1') : json
+}
+
 /** Keeps rows in a file that has no name, so that the system removes it however the process ends. */
 export class Spool implements Consumer {
   columns: readonly Column[] = []
@@ -49,12 +54,16 @@ export class Spool implements Consumer {
   add(cells: readonly Cell[]): void {
     const { chunk } = this
     for (let c = 0; c < chunk.length; c++) {
-      const cell = cells[c] ?? null
-      const isBytes = cell instanceof Uint8Array
-      if (isBytes || typeof cell === 'string') this.chunkBytes += cell.length
-      else if (Object.is(cell, -0)) this.firstNegativeZero ??= this.rowCount + 1
-      // Bytes may be a view of memory that the source uses again.
-      chunk[c]?.push(isBytes ? new Uint8Array(cell) : cell)
+      let cell = cells[c] ?? null
+      if (typeof cell === 'string') {
+        if (this.columns[c]?.kind === 'json') cell = compact(cell)
+        this.chunkBytes += cell.length
+      } else if (cell instanceof Uint8Array) {
+        // It may be a view of memory that the source uses again.
+        cell = new Uint8Array(cell)
+        this.chunkBytes += cell.length
+      } else if (Object.is(cell, -0)) this.firstNegativeZero ??= this.rowCount + 1
+      chunk[c]?.push(cell)
     }
     this.rowCount++
     this.chunkBytes += CELL_BYTES * chunk.length

@@ -26,25 +26,31 @@ export async function mayHaveRows(address: Address): Promise<boolean> {
 }
 
 /** Whole numbers stay what they are among fractions, and among 64-bit integers. */
-export function widensInteger(kind: Kind): boolean {
-  return kind === 'number' || kind === 'int64'
-}
+const widensInteger = (kind: Kind): boolean => kind === 'number' || kind === 'int64'
 
-/** Refuses new rows if a column would then read as another kind, in them or in the old ones. */
-export function checkKinds(
+/**
+ * The source's columns as they join those that a target has. It throws if a column would then read as
+ * another kind, in the new rows or in the old.
+ */
+export function joined(
   label: string,
-  stored: readonly Column[],
   added: readonly Column[],
-): void {
-  const oldKinds = new Map(stored.map(({ name, kind }) => [name, kind]))
-  for (const { name, kind } of added) {
-    const old = oldKinds.get(name) ?? 'unknown'
-    const both = [old, kind]
-    if (old === kind || both.includes('unknown')) continue
-    if (both.includes('integer') && both.some(widensInteger)) continue
+  storedKindOf: (column: Column) => Kind | undefined,
+): Column[] {
+  return added.map((column) => {
+    const { name, kind } = column
+    const stored = storedKindOf(column) ?? 'unknown'
+    if (kind === 'integer' && widensInteger(stored)) return { ...column, kind: stored }
+    if (stored === 'integer' && widensInteger(kind)) return column
+    if (stored === kind || stored === 'unknown' || kind === 'unknown') return column
     throw new OutputterError(
       'TARGET_MISMATCH',
-      `Cannot append to ${label}: column ${quoted(name)} has type ${old} there, and ${kind} in the source. Convert to another place, or leave it out with --columns.`,
+      `Cannot write to ${label}: column ${quoted(name)} has type ${stored} there, and ${kind} in the source. Convert to another place, or leave it out with --columns.`,
     )
-  }
+  })
+}
+
+export function kindsByName(columns: readonly Column[]): (column: Column) => Kind | undefined {
+  const kinds = new Map(columns.map(({ name, kind }) => [name, kind]))
+  return ({ name }) => kinds.get(name)
 }

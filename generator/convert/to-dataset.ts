@@ -20,7 +20,7 @@ import {
   watchForChanges,
 } from './destination.js'
 import { type Move, Stage } from './stage.js'
-import { checkKinds, mayHaveRows, sourceAt } from './stored.js'
+import { joined, kindsByName, mayHaveRows, sourceAt } from './stored.js'
 import { backendAt } from './to-file.js'
 
 export class DatasetDestination implements Destination {
@@ -57,16 +57,17 @@ export class DatasetDestination implements Destination {
     const staged = join(stage.newFolder, name)
     const oldParts = filesAt(location).map((path) => relative(location, path))
     const replaces = this.mode === 'overwrite' && oldParts.length > 0
-    if (!replaces && oldParts.length > 0)
-      checkKinds(this.label, await firstColumnsOf(sourceAt(address)), rows.columns)
+    const keptParts = replaces ? [] : oldParts
+    const old = keptParts.length > 0 ? await firstColumnsOf(sourceAt(address)) : []
+    const columns = joined(this.label, rows.columns, kindsByName(old))
     const write = async (): Promise<void> => {
       // Empty stand-ins show the backend how the dataset is partitioned, and how it spells its folders.
-      for (const part of replaces ? [] : oldParts) {
+      for (const part of keptParts) {
         mkdirSync(dirname(join(staged, part)), { recursive: true })
         writeFileSync(join(staged, part), '')
       }
       const backend = backendAt({ ...address, location: staged }, { partitionBy })
-      await rows.copyTo(backend, address.storage.describe(address))
+      await rows.copyTo(backend, address.storage.describe(address), columns)
       if (replaces) unless(['EPERM', 'ENOTSUP'], () => chmodSync(staged, statSync(location).mode))
     }
     await stage.use(write, (): Move[] => {

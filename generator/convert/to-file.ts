@@ -14,10 +14,8 @@ import {
   truncateSync,
 } from 'node:fs'
 import { basename, join } from 'node:path'
-import { readInto } from '../../runtime/backends/source.js'
 import type { Address } from '../../runtime/backends/storage.js'
 import type { Backend } from '../../runtime/core/backend.js'
-import type { Column } from '../../runtime/core/column.js'
 import { OutputterError } from '../../runtime/core/error.js'
 import type { Options } from '../../runtime/core/options.js'
 import { beside } from '../../runtime/system/beside.js'
@@ -35,7 +33,7 @@ import {
   watchForChanges,
 } from './destination.js'
 import { type Move, Stage } from './stage.js'
-import { checkKinds, mayHaveRows, sourceAt } from './stored.js'
+import { joined, kindsByName, mayHaveRows, sourceAt } from './stored.js'
 
 /** The files beside a file that say something of its content, and would be wrong about another's. */
 const companionsOf = (path: string): string[] => [
@@ -91,9 +89,9 @@ export class FileDestination implements Destination {
   async store(rows: Rows): Promise<void> {
     const { address, appends, label } = this
     const description = address.storage.describe(address)
-    if (appends && !description.isWriteOnly)
-      checkKinds(label, await columnsAt(address), rows.columns)
-    await this.storeWith((staged) => rows.copyTo(backendAt(staged), description))
+    const old = appends && !description.isWriteOnly ? await rows.readColumns(sourceAt(address)) : []
+    const columns = joined(label, rows.columns, kindsByName(old))
+    await this.storeWith((staged) => rows.copyTo(backendAt(staged), description, columns))
   }
 
   /** `write` adds the rows to the file at another address. */
@@ -150,16 +148,4 @@ export class FileDestination implements Destination {
   private onStage(path: string): string {
     return join(this.stage.newFolder, basename(path))
   }
-}
-
-/** Any row of a file may widen a column's kind, so all are read. */
-async function columnsAt(address: Address): Promise<readonly Column[]> {
-  let columns: readonly Column[] = []
-  await readInto(sourceAt(address), {
-    begin(found) {
-      columns = found
-    },
-    add() {},
-  })
-  return columns
 }

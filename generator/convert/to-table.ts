@@ -11,11 +11,10 @@ import type { TableStorage } from '../../runtime/backends/table/storage.js'
 import { TableBackend } from '../../runtime/backends/table/table-backend.js'
 import type { TablePlan } from '../../runtime/backends/table/table-plan.js'
 import type { Backend } from '../../runtime/core/backend.js'
-import type { Column } from '../../runtime/core/column.js'
 import { quoted } from '../../runtime/core/error.js'
 import { uniqueId } from '../../runtime/system/crypto.js'
 import { warn } from '../../runtime/system/io.js'
-import { drive, wait } from '../../runtime/system/steps.js'
+import { drive, type Maybe, wait } from '../../runtime/system/steps.js'
 import { CAPABILITIES } from '../model/dialects.js'
 import {
   type Destination,
@@ -28,7 +27,7 @@ import {
   type Rows,
 } from './destination.js'
 import { holdSignals } from './signals.js'
-import { widensInteger } from './stored.js'
+import { joined } from './stored.js'
 import { FileDestination } from './to-file.js'
 import { inOneTransaction } from './transaction.js'
 
@@ -53,7 +52,11 @@ async function connected<T>(
 }
 
 /** The same for every URL or path that leads to one table. */
-async function tableIdentity(address: Address, table: string, access: 'read' | 'write') {
+async function tableIdentity(
+  address: Address,
+  table: string,
+  access: 'read' | 'write',
+): Promise<string> {
   const { dialect } = address.storage as TableStorage
   const sql = CAPABILITIES[dialect.name].identify?.(dialect, table)
   if (sql === undefined) return `${identityOf(address.location)} ${dialect.fold(table)}`
@@ -119,7 +122,8 @@ export class TableDestination implements Destination {
     if (stored || dialect.hasTransactionalDdl) return this.fill(connection, table, stored, rows)
     // Creating a table cannot be rolled back here, so it gets its name only when it is full.
     const unfinished = `__outputter_unfinished_${uniqueId().slice(0, 8)}`
-    const change = (sql: string) => connection.exclusive((session) => wait(session.query(sql)))
+    const change = (sql: string): Maybe<unknown> =>
+      connection.exclusive((session) => wait(session.query(sql)))
     checkNames(
       dialect,
       table,
@@ -143,15 +147,15 @@ export class TableDestination implements Destination {
   ): Promise<void> {
     const { address } = this
     const { dialect } = connection
-    const columns = rows.columns.map((column): Column => {
-      const match = stored && matchColumn(dialect, stored, column)
-      // A sink with no schema never has integers, so they are matched as a schema's would be.
-      const widens = column.kind === 'integer' && match && widensInteger(match.kind)
-      return widens ? { ...column, inferred: false } : column
-    })
+    const columns = joined(
+      this.label,
+      rows.columns,
+      (column) => stored && matchColumn(dialect, stored, column)?.kind,
+    )
     return inOneTransaction(connection, async (inside) => {
       const plan = planOf(name)
       const table = new TableBackend(() => inside, plan, new Neighbour(inside, () => {}))
+      // The old rows go only when the table is known to fit, and to be one that can roll back.
       const backend: Backend = {
         define: async () => {
           const hadRows = await this.checkedForRows(inside)
@@ -160,7 +164,7 @@ export class TableDestination implements Destination {
           holdSignals()
         },
         write: (batch, from, to) => table.write(batch, from, to),
-        close() {},
+        close: () => table.close(),
       }
       await rows.copyTo(backend, address.storage.describe(address), columns)
     })

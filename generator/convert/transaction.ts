@@ -2,32 +2,58 @@
 import type { Connection } from '../../runtime/backends/table/connection.js'
 import { type Link, WrongMethod } from '../../runtime/backends/table/link.js'
 import { ServerConnection } from '../../runtime/backends/table/server-connection.js'
-import { OutputterError } from '../../runtime/core/error.js'
+import type { Done } from '../../runtime/core/backend.js'
+import { asOutputterError, OutputterError } from '../../runtime/core/error.js'
 import { drive } from '../../runtime/system/steps.js'
 
-/** `work` gets a connection whose inserts can each fail alone. It must leave that open. */
-export async function inOneTransaction(
-  connection: Connection,
-  work: (inside: Connection) => Promise<void>,
-): Promise<void> {
-  if (connection instanceof ServerConnection)
-    return connection.inTransaction((link) => work(onLink(link)))
-  // A database file's connection has one session, and uses savepoints once that is in a transaction.
+/** It gets a connection whose inserts can each fail alone, and whose `close` does nothing. */
+type Work = (inside: Connection) => Promise<void>
+
+export function inOneTransaction(connection: Connection, work: Work): Promise<void> {
+  return connection instanceof ServerConnection
+    ? onServer(connection, work)
+    : inFile(connection, work)
+}
+
+async function inFile(connection: Connection, work: Work): Promise<void> {
   await connection.query('BEGIN IMMEDIATE')
   try {
-    await work(connection)
+    await work(
+      withSavepoints({
+        dialect: connection.dialect,
+        query: (sql) => connection.query(sql),
+        each: (...args) => connection.each(...args),
+        exclusive: (changes) => connection.exclusive(changes),
+        insert: (...args) => connection.insert(...args),
+        close() {},
+      }),
+    )
     await connection.query('COMMIT')
   } catch (error) {
-    try {
-      await connection.query('ROLLBACK')
-    } catch {
-      // Some errors, such as a full disk, have rolled it back already.
-    }
+    // Some errors, such as a full disk, have rolled it back already.
+    await succeeds(() => void connection.query('ROLLBACK'))
     throw error
   }
 }
 
-function onLink(link: Link): Connection {
+async function onServer(connection: ServerConnection, work: Work): Promise<void> {
+  let isCommitting = false
+  try {
+    await connection.inTransaction(async (link) => {
+      await work(withSavepoints(connectionOn(link)))
+      isCommitting = true
+    })
+  } catch (cause) {
+    if (!isCommitting || connection.dialect.isRowError(cause)) throw cause
+    throw asOutputterError(
+      cause,
+      'WRITE_FAILED',
+      'The table has either all the new rows or none. Look at it before you try again, since the commit got no answer',
+    )
+  }
+}
+
+function connectionOn(link: Link): Connection {
   const { dialect } = link
   return {
     dialect,
@@ -35,7 +61,7 @@ function onLink(link: Link): Connection {
     each: (sql, visit, parameters = []) => link.each(sql, visit, parameters),
     close() {},
 
-    async exclusive(work) {
+    async exclusive(changes) {
       if (!dialect.hasTransactionalDdl) {
         throw new OutputterError(
           'TARGET_MISMATCH',
@@ -43,23 +69,51 @@ function onLink(link: Link): Connection {
         )
       }
       await link.beforeChanges?.()
-      return drive(work(link))
+      return drive(changes(link))
     },
 
     async insert(insertion, batch, from, to) {
-      await link.query('SAVEPOINT batch')
-      for (;;) {
-        try {
-          await link.insert(insertion, batch, from, to)
-          await link.endInsert?.()
-          await link.query('RELEASE SAVEPOINT batch')
-          return to - from
-        } catch (error) {
-          await link.endInsert?.().catch(() => {})
-          await link.query('ROLLBACK TO SAVEPOINT batch').catch(() => Promise.reject(error))
-          if (!(error instanceof WrongMethod)) throw error
-        }
+      try {
+        await link.insert(insertion, batch, from, to)
+      } catch (error) {
+        await succeeds(() => link.endInsert?.())
+        throw error
       }
+      await link.endInsert?.()
+      return to - from
     },
+  }
+}
+
+/** After a refusal the backend tries fewer rows, to find the one at fault. */
+function withSavepoints(connection: Connection): Connection {
+  const run = async (sql: string): Promise<void> => void (await connection.query(sql))
+  const insert: Connection['insert'] = async (...args) => {
+    await run('SAVEPOINT batch')
+    for (;;) {
+      try {
+        const count = await connection.insert(...args)
+        await run('RELEASE SAVEPOINT batch')
+        return count
+      } catch (error) {
+        // The error may have ended the transaction, as `ON CONFLICT ROLLBACK` does. Further tries
+        // would then each be committed.
+        if (!(await succeeds(() => run('ROLLBACK TO SAVEPOINT batch')))) {
+          const { message } = asOutputterError(error, 'WRITE_FAILED', 'The transaction was ended')
+          throw new OutputterError('WRITE_FAILED', `${message}. No row was stored.`)
+        }
+        if (!(error instanceof WrongMethod)) throw error
+      }
+    }
+  }
+  return { ...connection, insert }
+}
+
+async function succeeds(action: () => Done): Promise<boolean> {
+  try {
+    await action()
+    return true
+  } catch {
+    return false
   }
 }

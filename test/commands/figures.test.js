@@ -83,7 +83,7 @@ test('progress appears on a terminal after a second, and is wiped away', async (
   }
   assert.match(
     await stderrOf(true, 200),
-    /^Reading: 100%, 2 rows\r {21}\rWriting: 100%, 2 rows\r {21}\r$/,
+    /^ {2}Reading: 100%, 2 rows\r {23}\r {2}Writing: 100%, 2 rows\r {23}\r$/,
   )
   assert.equal(await stderrOf(true, 0), '')
   assert.equal(await stderrOf(false, 200), '')
