@@ -80,6 +80,37 @@ test("someone else's database keeps its mode, also while a sink is open", () => 
   }
 })
 
+test('a database of ours stays in the WAL mode that its user has set', async () => {
+  const path = write(scratchFile('runs.db'), 1)
+  select(path, 'PRAGMA journal_mode = WAL')
+  assert.deepEqual([await numbers(path), modeOf(path)], [[1], 'wal'])
+  const sinks = [makeOutput(path), makeOutput(path)]
+  for (const out of sinks) out.close()
+  assert.equal(modeOf(path), 'wal')
+  await runScript(`makeOutput(${code(path)}); process.kill(process.pid, 'SIGKILL')`)
+  assert.ok(filesBeside(path).includes('runs.db-wal'))
+  assert.deepEqual([await numbers(path), modeOf(path)], [[1], 'wal'])
+})
+
+test('reading also leaves the mode that its user set while a sink was open', async () => {
+  const path = scratchFile('runs.db')
+  const out = makeOutput(path)
+  out({ i: 1 })
+  const own = new Database(path)
+  own.exec('PRAGMA journal_mode = WAL; SELECT * FROM sqlite_master')
+  out.close()
+  own.close()
+  assert.deepEqual([await numbers(path), modeOf(path)], [[1], 'wal'])
+})
+
+test("a database that was left in a sink's WAL mode is taken out of it by the next sink", async () => {
+  const path = scratchFile('runs.db')
+  copyFileSync(join(ROOT, 'test/fixtures/sqlite-mark-2/runs.db'), path)
+  write(path, 3)
+  assert.deepEqual(select(path, 'PRAGMA application_id'), [[1333097543]])
+  assert.deepEqual([modeOf(path), await numbers(path)], ['delete', [1, 2, 3]])
+})
+
 test('reading leaves a closed database as it was, and makes a killed one whole', async () => {
   for (const path of [write(scratchFile('runs.db'), 1), write(foreign('wal'), 1)]) {
     const before = readFileSync(path)

@@ -40,6 +40,8 @@ class FileConnection extends SqliteConnection {
   private lastCheckpointAt = now()
   private schemaVersion: unknown
   private readonly syncer: WalSyncer
+  /** A reader that finds no WAL has nothing of a sink's to tidy. */
+  private readonly keepsMode: boolean
 
   constructor(
     private readonly path: string,
@@ -50,6 +52,7 @@ class FileConnection extends SqliteConnection {
     super(openDriver(path))
     this.syncer = new WalSyncer(`${path}-wal`)
     this.identity = identityOf(path)
+    this.keepsMode = access === 'read' && !existsSync(`${path}-wal`)
     try {
       // The libraries' defaults differ.
       this.pragma(`busy_timeout = ${BUSY_MS}`)
@@ -90,7 +93,7 @@ class FileConnection extends SqliteConnection {
 
   private settle(connection: SqliteConnection): boolean {
     // Ending the WAL removes its file by name, and that name may be another database's by now.
-    return !this.isAtPath() || leaveWal(connection)
+    return this.keepsMode || !this.isAtPath() || leaveWal(connection)
   }
 
   private isAtPath(): boolean {

@@ -1,7 +1,8 @@
 // How a database file keeps its journal. A write-ahead log (WAL) lets readers and a writer work at
 // once, and commits without waiting for the disk. But a database in WAL mode does not open in a
 // read-only folder, and is not safe on a network file system. So a database that we created is in
-// that mode only while it is being written to, and only on a local disk. Any other keeps its mode.
+// that mode only while it is being written to, and only on a local disk. Any other keeps its mode,
+// and so does one that its user has put in WAL mode.
 import { quoted } from '../../core/error.js'
 import { now, sleep, warn } from '../../system/io.js'
 import type { SqliteConnection } from './connection.js'
@@ -10,6 +11,9 @@ import { isBusy } from './result-code.js'
 
 /** Marks a database that we created, in the field of its header that is meant for this. It spells "OutG". */
 const APPLICATION_ID = 0x4f757447
+/** The mark instead, "OutW", for as long as the WAL mode is ours to end. */
+const IN_OUR_WAL_ID = 0x4f757457
+const OUR_MARKS = [APPLICATION_ID, IN_OUR_WAL_ID]
 
 /** How long to wait for another process's transaction. */
 export const BUSY_MS = 60_000
@@ -23,8 +27,8 @@ const MOST_WAL_PAGES = 400
 
 const warnedOf = new Set<string>()
 
-const isOurs = (connection: SqliteConnection): boolean =>
-  connection.pragma('application_id') === APPLICATION_ID
+const hasMark = (connection: SqliteConnection, marks: readonly unknown[]): boolean =>
+  marks.includes(connection.pragma('application_id'))
 
 /** Reading first makes the connection see the file's present mode, and keeps a WAL from being ended. */
 function isInWal(connection: SqliteConnection): boolean {
@@ -38,8 +42,8 @@ export function prepareJournal(connection: SqliteConnection, path: string): void
   connection.pragma(`busy_timeout = ${QUIET_WAIT_MS}`)
   whileBusy(path, () => {
     if (connection.pragma('page_count') === 0) markNew(connection)
-    if (isShared) leaveWal(connection)
-    else if (isOurs(connection)) enterWal(connection)
+    if (isShared) leaveWal(connection, OUR_MARKS)
+    else if (hasMark(connection, OUR_MARKS)) enterWal(connection)
     if (!isInWal(connection)) {
       if (connection.pragma('journal_mode') === 'memory') connection.pragma('journal_mode = DELETE')
       connection.pragma('synchronous = FULL')
@@ -88,23 +92,31 @@ function enterWal(connection: SqliteConnection): void {
   // file's header has to be on the disk first.
   const isNew = connection.pragma('page_count') === 1
   connection.pragma(`synchronous = ${isNew ? 'NORMAL' : 'OFF'}`)
+  const wasInWal = isInWal(connection)
   // Another process that is just closing may end the WAL again, before this one has joined it.
   for (let tries = 0; tries < 10 && !isInWal(connection); tries++) {
     connection.pragma(JOURNAL_IN_MEMORY)
     connection.pragma('journal_mode = WAL')
   }
+  if (!wasInWal) connection.pragma(`application_id = ${IN_OUR_WAL_ID}`)
   connection.pragma(`wal_autocheckpoint = ${MOST_WAL_PAGES}`)
 }
 
 /**
- * Turns a database of ours back into one plain file. SQLite allows that only to its last connection.
- * False if it is still in WAL mode for that reason.
+ * Turns a database back into one plain file, if a sink began its WAL mode. SQLite allows that only to
+ * its last connection. False if it is still in WAL mode for that reason.
  */
-export function leaveWal(connection: SqliteConnection): boolean {
+export function leaveWal(connection: SqliteConnection, marks = [IN_OUR_WAL_ID]): boolean {
   try {
-    if (!isOurs(connection) || !isInWal(connection)) return true
+    if (!hasMark(connection, marks) || !isInWal(connection)) return true
     connection.pragma('synchronous = NORMAL')
-    return connection.pragma(JOURNAL_IN_MEMORY) !== 'wal'
+    if (connection.pragma(JOURNAL_IN_MEMORY) === 'wal') return false
+    connection.pragma('synchronous = OFF')
+    return connection.atomically(() => {
+      // Another sink may have begun a new WAL already.
+      if (!isInWal(connection)) connection.pragma(`application_id = ${APPLICATION_ID}`)
+      return !isInWal(connection)
+    })
   } catch (error) {
     // After any other failure, such as a full disk, the rows are still safe in the WAL.
     return !isBusy(error)
