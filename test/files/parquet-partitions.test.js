@@ -1,6 +1,6 @@
 // How a dataset names its folders, and Parquet under the rules of Windows.
 import assert from 'node:assert/strict'
-import { cpSync, readdirSync } from 'node:fs'
+import { cpSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import polars from 'nodejs-polars'
 import { makeOutput, readOutput } from 'outputter-gen'
@@ -8,6 +8,7 @@ import { test } from 'uvu'
 import { PARTITION_BY, ROWS } from '../fixtures/parquet-partitions/rows.js'
 import { query } from '../support/duckdb.js'
 import { throws } from '../support/errors.js'
+import { build, objectOf } from '../support/modules.js'
 import { code, runScript } from '../support/processes.js'
 import { ROOT, scratch } from '../support/scratch.js'
 import { onLinux, runOnWindows } from '../support/windows.js'
@@ -103,6 +104,78 @@ test('a partition column may be a number in one run and text in another', async 
   const folder = `${scratch()}/`
   for (const v of [1, 'a']) written(folder, makeOutput, { partitionBy: 'v' }, { v, i: 0 })
   assert.deepEqual((await readOutput(folder)).column('v'), [1, 'a'])
+})
+
+test('a partition or a part that is read alone has the values in its path', async () => {
+  const folder = `${scratch()}/rate=9/runs/`
+  const rows = [2.5, 3].map((rate) => ({ rate, site: '0/7', at: new Date(5), none: null, i: 1 }))
+  written(folder, makeOutput, { partitionBy: ['rate', 'site', 'at', 'none'] }, ...rows)
+  const inside = readdirSync(folder, { recursive: true }).filter((path) =>
+    path.startsWith('rate=2.5'),
+  )
+  const paths = inside.map((path) => folder + path + (path.endsWith('.parquet') ? '' : '/'))
+  assert.equal(paths.length, 5)
+  symlinkSync(paths[1], `${folder}.latest`, 'junction')
+  const typed = await build(objectOf({ rate: { type: 'number' } }))
+  for (const path of [...paths, `${folder}.latest/`]) {
+    for (const options of [{}, { where: { rate: 2.5, site: '0/7' } }])
+      assert.deepEqual((await readOutput(path, options)).toRows(), [rows[0]])
+    assert.equal((await readOutput(path, { where: { rate: 3 } })).rowCount, 0)
+    assert.deepEqual([...(await typed.readOutput(path)).column('rate')], [2.5])
+  }
+})
+
+test('a folder that only has = in its name changes no column, and adds none unasked', async () => {
+  const folder = `${scratch()}/i=9/seed=3/`
+  written(`${folder}own.parquet`, makeOutput, {}, { i: 1 })
+  await query(`COPY (SELECT 1 AS i) TO '${folder}other.parquet'`)
+  for (const name of ['own.parquet', 'other.parquet'])
+    assert.deepEqual((await readOutput(folder + name)).toRows(), [{ i: 1 }])
+  assert.deepEqual((await readOutput(folder)).toColumns(), { i: [1, 1] })
+  const asked = await readOutput(folder, { columns: ['i', 'seed'], where: { seed: 3 } })
+  assert.deepEqual(asked.toRows(), [{ i: 1, seed: 3 }])
+})
+
+test("rows go into the folder that their value has in DuckDB's dataset", async () => {
+  for (const [sql, v] of [
+    ['1::DOUBLE', 1],
+    ['1e-7::DOUBLE', 1e-7],
+    ['1e20::DOUBLE', 1e20],
+    ["'-inf'::DOUBLE", Number.NEGATIVE_INFINITY],
+    ["'nan'::DOUBLE", Number.NaN],
+    ['1.50', 1.5],
+    ['2::DOUBLE', 2n],
+    ["TIMESTAMP '2026-01-02 03:04:05.5'", new Date('2026-01-02T03:04:05.5Z')],
+    ["TIMESTAMPTZ '2026-01-02 03:04:05+01'", new Date('2026-01-02T02:04:05Z')],
+    ["DATE '2026-01-02'", new Date('2026-01-02')],
+    ["'a b+é'", 'a b+é'],
+  ]) {
+    const folder = `${scratch()}/`
+    await query(
+      `COPY (SELECT ${sql} AS u, u AS v, 0 AS i) TO '${folder}' (FORMAT parquet, PARTITION_BY (u, v))`,
+    )
+    written(folder, makeOutput, { partitionBy: ['u', 'v'] }, { u: v, v, i: 1 })
+    assert.equal(readdirSync(folder, { recursive: true }).length, 4, sql)
+    assert.deepEqual([...(await readOutput(folder, { where: { u: v } })).column('v')], [v, v])
+  }
+})
+
+test('a folder is shared by every spelling of its value, and by no other value', () => {
+  for (const [text, v, isShared] of [
+    ['01', 1, true],
+    ['1.0E-5', 1e-5, true],
+    ['0.10000000000000001', 0.1, true],
+    ['True', true, true],
+    ['1.0', '1', false],
+    ['-0.0', 0, false],
+    ['9007199254740993', 2 ** 53, false],
+    ['2026-01-02 00%3A00%3A00.000001', new Date('2026-01-02'), false],
+  ]) {
+    const folder = `${scratch()}/`
+    mkdirSync(`${folder}v=${text}`)
+    written(folder, makeOutput, { partitionBy: 'v' }, { v, i: 1 })
+    assert.equal(readdirSync(folder).length, isShared ? 1 : 2, text)
+  }
 })
 
 for (const [spelling, outer, inner] of [

@@ -90,6 +90,7 @@ test("the runtime imports no generator code, and no library but Parquet's reader
     [
       'runtime/backends/parquet dynamic hyparquet',
       'runtime/backends/parquet dynamic hyparquet-compressors',
+      'runtime/backends/parquet dynamic hyparquet/src/thrift.js',
     ],
   )
 })

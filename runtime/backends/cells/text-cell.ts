@@ -44,6 +44,19 @@ export function textCell({ name, kind }: ColumnSpec, text: string): Cell {
   }
 }
 
+/** Whether the number that a decimal text stands for prints with the same significant digits. */
+export function fitsDouble(text: string): boolean {
+  const digits = (of: string): string => of.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '')
+  const value = Number(text)
+  return Number.isFinite(value) && digits(String(value)) === digits(text)
+}
+
+/** Whether a text is an integer that no number equals or prints as, such as 9007199254740993. */
+export function isRoundedInteger(text: string): boolean {
+  if (!INTEGER.test(text) || fitsDouble(text)) return false
+  return BigInt(text) < Number(text) || BigInt(text) > Number(text)
+}
+
 export function isMoment(text: string): boolean {
   return MOMENT.test(text) && textCell({ name: '', kind: 'date' }, text) !== undefined
 }

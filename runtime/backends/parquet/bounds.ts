@@ -1,6 +1,7 @@
 // The least and the greatest value of a chunk, by which readers skip row groups.
 import type { ColumnSpec } from '../../core/column.js'
 import type { ByteWriter } from '../cells/byte-writer.js'
+import { swapIfBigEndian } from './format.js'
 import { numbersIn } from './row-buffer.js'
 
 /** Both as the footer stores them. */
@@ -21,9 +22,9 @@ export function boundsOf(column: ColumnSpec, plain: ByteWriter): Bounds | undefi
   if (!widen(range, numbersIn(plain))) return undefined
   const [least = 0, greatest = 0] = range
   if (kind === 'boolean') return [Uint8Array.of(least), Uint8Array.of(greatest)]
-  if (kind !== 'number') return [integerBytes(BigInt(least)), integerBytes(BigInt(greatest))]
+  if (kind !== 'number') return pairIn(BigInt64Array.from(range, BigInt))
   // The format asks that a bound of zero takes in both zeros.
-  return [doubleBytes(least === 0 ? -0 : least), doubleBytes(greatest + 0)]
+  return pairIn(Float64Array.of(least === 0 ? -0 : least, greatest + 0))
 }
 
 /** Makes a range take in the numbers. False if one of them is NaN. */
@@ -44,7 +45,7 @@ function bigintBounds(values: BigInt64Array): Bounds {
     if (value < least) least = value
     if (value > greatest) greatest = value
   }
-  return [integerBytes(least), integerBytes(greatest)]
+  return pairIn(BigInt64Array.of(least, greatest))
 }
 
 /** Texts are ordered by their bytes. */
@@ -68,14 +69,8 @@ function textBounds({ bytes, view, length }: ByteWriter): Bounds | undefined {
   return [copy(least), copy(greatest)]
 }
 
-function integerBytes(value: bigint): Uint8Array {
-  const bytes = Buffer.alloc(8)
-  bytes.writeBigInt64LE(value)
-  return bytes
-}
-
-function doubleBytes(value: number): Uint8Array {
-  const bytes = Buffer.alloc(8)
-  bytes.writeDoubleLE(value)
-  return bytes
+function pairIn(values: BigInt64Array | Float64Array): Bounds {
+  const bytes = new Uint8Array(values.buffer)
+  swapIfBigEndian(bytes)
+  return [bytes.subarray(0, 8), bytes.subarray(8)]
 }

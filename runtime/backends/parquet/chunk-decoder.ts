@@ -1,14 +1,15 @@
 // Decodes the commonest chunks, ours among them, straight into typed arrays. hyparquet reads every
 // other kind, but several times more slowly, since it makes a JavaScript value for each cell.
 import { readSync } from 'node:fs'
+import type * as Thrift from 'hyparquet/src/thrift.js'
 import { type Batch, NULL, PRESENT } from '../../core/batch.js'
 import type { Kind } from '../../core/column.js'
 import { ByteWriter } from '../cells/byte-writer.js'
 import { isJson } from '../cells/text-cell.js'
 import { ENCODING, PAGE, swapIfBigEndian } from './format.js'
-import { readHybrid, readPacked, WIDEST } from './hybrid.js'
+import { readHybrid, readPacked } from './hybrid.js'
 import { readSnappy } from './snappy.js'
-import { Cursor, readStruct, type Struct } from './thrift.js'
+import { Cursor } from './thrift.js'
 
 /** The physical types that are decoded here. */
 export type PlainType = 'BOOLEAN' | 'INT32' | 'INT64' | 'FLOAT' | 'DOUBLE' | 'BYTE_ARRAY'
@@ -48,6 +49,8 @@ export class ChunkDecoder {
   private readonly stored = new ByteWriter()
   private readonly expanded = new ByteWriter()
 
+  constructor(private readonly thrift: typeof Thrift) {}
+
   /**
    * Fills a batch of one column, up to its length. False if the chunk has an encoding that is not
    * known here, or a value that is not of the column's kind.
@@ -67,12 +70,12 @@ export class ChunkDecoder {
       })
     let dictionary: Cells | undefined
     for (let row = 0; row < batch.length; ) {
-      const header = readStruct(cursor)
-      const body = cursor.take(header[3] as number)
-      if (header[1] === PAGE.DICTIONARY) {
+      const header = this.thrift.deserializeTCompactProtocol(cursor)
+      const body = cursor.take(header.field_3)
+      if (header.field_1 === PAGE.DICTIONARY) {
         // A copy, since a dictionary of bytes points into it while later pages are read.
-        const values = new Cursor(new Uint8Array(decompress(body, header[2] as number)))
-        const count = (header[7] as Struct)[1] as number
+        const values = new Cursor(new Uint8Array(decompress(body, header.field_2)))
+        const count: number = header.field_7.field_1
         if (count > values.bytes.length) throw new Error('a dictionary is cut short')
         dictionary = cellsFor(chunk.type, kind, count)
         if (!readPlain(values, chunk.type, kind, dictionary)) return false
@@ -129,7 +132,7 @@ export class ChunkDecoder {
     if (encoding === ENCODING.PLAIN) return readPlain(values, type, kind, cells)
     if (encoding !== ENCODING.RLE_DICTIONARY && encoding !== ENCODING.PLAIN_DICTIONARY) return false
     const width = values.byte()
-    if (width > WIDEST) return false
+    if (width > 32) throw new Error('a page has no valid width')
     if (width === 0) integers.fill(0)
     else readHybrid(values, integers, width)
     const isFound =
@@ -147,43 +150,29 @@ export class ChunkDecoder {
   }
 }
 
-/** The keys of a header are the ids of its fields in parquet.thrift. */
+/** A header's fields go by their ids in parquet.thrift. */
 function dataPage(
-  header: Struct,
+  header: ReturnType<typeof Thrift.deserializeTCompactProtocol>,
   body: Uint8Array,
   isOptional: boolean,
   decompress: Decompress,
 ): DataPage | undefined {
-  const size = header[2] as number
-  if (header[1] === PAGE.DATA) {
-    const { 1: rowCount, 2: encoding, 3: levelEncoding } = header[5] as Record<number, number>
+  const { field_1: type, field_2: size, field_5: version1, field_8: version2 } = header
+  if (type === PAGE.DATA) {
+    const { field_1: rowCount, field_2: encoding, field_3: levelEncoding } = version1
     if (isOptional && levelEncoding !== ENCODING.RLE) return undefined
     const values = new Cursor(decompress(body, size))
-    return {
-      rowCount,
-      encoding,
-      levels: isOptional ? sized(values) : undefined,
-      values,
-    } as DataPage
+    return { rowCount, encoding, levels: isOptional ? sized(values) : undefined, values }
   }
-  if (header[1] !== PAGE.DATA_V2) return undefined
+  if (type !== PAGE.DATA_V2) return undefined
   // Here the levels come first, and are never compressed.
-  const details = header[8] as Struct
-  const {
-    1: rowCount,
-    4: encoding,
-    5: levelBytes = 0,
-    6: repeatBytes = 0,
-  } = details as Record<number, number>
+  const { field_1: rowCount, field_4: encoding, field_7: isCompressed = true } = version2
+  const { field_5: levelBytes = 0, field_6: repeatBytes = 0 } = version2
   const start = repeatBytes + levelBytes
-  const isCompressed = details[7] !== false && size > start
+  const levels = isOptional ? new Cursor(body.subarray(repeatBytes, start)) : undefined
   const rest = body.subarray(start)
-  return {
-    rowCount,
-    encoding,
-    levels: isOptional ? new Cursor(body.subarray(repeatBytes, start)) : undefined,
-    values: new Cursor(isCompressed ? decompress(rest, size - start) : rest),
-  } as DataPage
+  const values = new Cursor(isCompressed && size > start ? decompress(rest, size - start) : rest)
+  return { rowCount, encoding, levels, values }
 }
 
 function roomIn(memory: ByteWriter, size: number): Uint8Array {
@@ -235,8 +224,8 @@ function readByteArrays(cursor: Cursor, kind: Kind, cells: (string | Uint8Array)
     const from = cursor.skip(cursor.uint32())
     const cell =
       kind === 'binary'
-        ? bytes.subarray(from, cursor.at)
-        : bytes.toString(undefined, from, cursor.at)
+        ? bytes.subarray(from, cursor.offset)
+        : bytes.toString(undefined, from, cursor.offset)
     if (kind === 'json' && !isJson(cell as string)) return false
     cells[i] = cell
   }
@@ -261,7 +250,7 @@ function lookUpNumbers(
 ): boolean {
   for (let i = 0; i < indexes.length; i++) {
     const index = indexes[i] as number
-    if (index >= dictionary.length) return false
+    if (index >>> 0 >= dictionary.length) return false
     cells[i] = dictionary[index] as number
   }
   return true

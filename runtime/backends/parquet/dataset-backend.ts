@@ -44,12 +44,12 @@ export class DatasetBackend implements Backend {
   private attempt: string | undefined
   /** By attempt and folder, oldest first. Runs that take turns each keep their parts open. */
   private readonly open = new Map<string, OpenPart>()
-  private readonly folders: Folders
+  private folders: Folders
   /** How the folders spell each partition column. A dataset keeps the spelling that it began with. */
   private spellings: readonly string[] = []
 
   constructor(private readonly plan: DatasetPlan) {
-    this.folders = new Folders(plan.path)
+    this.folders = new Folders(plan.path, [])
   }
 
   define(columns: readonly ColumnSpec[]): void {
@@ -83,6 +83,10 @@ export class DatasetBackend implements Backend {
     }
     this.flush()
     this.columns = columns
+    this.folders = new Folders(
+      path,
+      partitionBy.flatMap((by) => columns[names.indexOf(by)] ?? []),
+    )
     this.spellings = found?.map(({ spelling }) => spelling) ?? partitionBy.map(spellName)
   }
 
@@ -216,7 +220,7 @@ export class DatasetBackend implements Backend {
     part.writeFooter()
     part.sync()
     const { plan } = this
-    const inside = join(this.folders.make(folder ? folder.split('/') : []), `${name}.parquet`)
+    const inside = join(this.folders.make(folder.split('/')), `${name}.parquet`)
     const path = attempt ? stagedPath(plan.path, attempt, inside) : join(plan.path, inside)
     mkdirSync(dirname(path), { recursive: true })
     renameWhenFree(part.temporary, path)

@@ -3,7 +3,7 @@
 import type * as Library from 'hyparquet'
 import type { Cell } from '../../core/cell.js'
 import type { Column } from '../../core/column.js'
-import { textCell } from '../cells/text-cell.js'
+import { fitsDouble, textCell } from '../cells/text-cell.js'
 
 /** A DECIMAL's value, with all its digits. */
 export class Decimal {
@@ -23,13 +23,6 @@ export class Decimal {
 
 function bigEndian(bytes: Uint8Array): bigint {
   return BigInt.asIntN(8 * bytes.length, BigInt(`0x0${Buffer.from(bytes).toString('hex')}`))
-}
-
-/** Whether the number that a decimal text stands for prints with the same significant digits. */
-export function fitsDouble(text: string): boolean {
-  const digits = (of: string): string => of.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '')
-  const value = Number(text)
-  return Number.isFinite(value) && digits(String(value)) === digits(text)
 }
 
 /** `endless` is the count by which PostgreSQL and DuckDB mean infinity. */

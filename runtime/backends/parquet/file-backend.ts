@@ -107,14 +107,8 @@ export class ParquetFileBackend implements Backend {
 
   private failure(cause: unknown): OutputterError {
     this.state = 'failed'
-    return new OutputterError(
-      'WRITE_FAILED',
-      cannotWrite(this.plan.path, cause) + salvage(this.part),
-      {
-        cause,
-        rows: this.part.buffer.rows(),
-      },
-    )
+    const message = cannotWrite(this.plan.path, cause) + salvage(this.part)
+    return new OutputterError('WRITE_FAILED', message, { cause, rows: this.part.buffer.rows() })
   }
 }
 

@@ -2,6 +2,7 @@
 import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { cellText } from '../cells/cell-text.js'
+import { isMoment, isRoundedInteger, textCell } from '../cells/text-cell.js'
 
 const NULL = '__HIVE_DEFAULT_PARTITION__'
 
@@ -49,6 +50,19 @@ export function spellValue(column: ColumnSpec, cell: Cell): string {
   if (text === NULL || /^null$/i.test(text)) return text.replace(/^./, percent)
   // Windows drops a point or a space from the end of a name.
   return text.replace(SPECIAL, percent).replace(/[. ]$/, percent)
+}
+
+/** What a folder's text stands for in a column, however it is spelt. Undefined if not exactly one value. */
+export function cellInPath(column: ColumnSpec, text: string | null): Cell {
+  const { kind } = column
+  // Older versions of DuckDB spell a null as NULL, which may be a value where there is text or bytes.
+  if (text === null || (text === 'NULL' && !/string|binary|unknown/.test(kind))) return null
+  if (kind === 'int64') return textCell(column, text.replace(/\.0+$/, ''))
+  if (kind === 'number' && isRoundedInteger(text)) return undefined
+  if (kind !== 'date' || !text.includes(':')) return textCell(column, text)
+  // A time with no offset is UTC, as it is inside a file.
+  const moment = [text, `${text}Z`].find(isMoment)
+  return moment && textCell(column, moment)
 }
 
 /** The same folder's name with every letter of its value escaped, which no file system can confuse. */

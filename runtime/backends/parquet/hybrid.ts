@@ -3,9 +3,6 @@
 import type { ByteWriter } from '../cells/byte-writer.js'
 import { type Cursor, writeByte, writeVarint } from './thrift.js'
 
-/** Wider values would overflow the 32 bits in which they are shifted. */
-export const WIDEST = 24
-
 const SHORTEST_RUN = 16
 
 export function writeHybrid(out: ByteWriter, values: Int32Array, width: number): void {
@@ -71,14 +68,15 @@ export function readHybrid(cursor: Cursor, values: Int32Array, width: number): v
 /** Fills `values`. */
 export function readPacked(cursor: Cursor, values: Int32Array, width: number): void {
   const { bytes } = cursor
-  const mask = (1 << width) - 1
+  const mask = (2 ** width - 1) | 0
   let at = cursor.skip(Math.ceil((values.length * width) / 8))
   let pending = 0
   let bits = 0
   for (let i = 0; i < values.length; i++) {
     for (; bits < width; bits += 8) pending |= (bytes[at++] as number) << bits
     values[i] = pending & mask
-    pending >>>= width
     bits -= width
+    // A wide value pushes the rest of its last byte out of `pending`.
+    pending = width > 24 ? (bytes[at - 1] as number) >> (8 - bits) : pending >>> width
   }
 }

@@ -1,10 +1,10 @@
 import { closeSync, openSync } from 'node:fs'
+import { dirname } from 'node:path'
 import type * as Library from 'hyparquet'
 import { Batch } from '../../core/batch.js'
 import { type Cell, fromCell } from '../../core/cell.js'
 import { type Column, checkColumnName, type Kind } from '../../core/column.js'
 import { asOutputterError, OutputterError, quoted } from '../../core/error.js'
-import { textCell } from '../cells/text-cell.js'
 import {
   arrange,
   type Consumer,
@@ -15,7 +15,15 @@ import {
 } from '../source.js'
 import { ChunkDecoder } from './chunk-decoder.js'
 import { Decimal, exactCell } from './exact-values.js'
-import { areEqual, guessKind, type PartPath, partsOf, ruledOutByPath } from './partitions.js'
+import { cellInPath } from './hive.js'
+import {
+  areEqual,
+  guessKind,
+  type PartPath,
+  partitionAt,
+  partsOf,
+  ruledOutByPath,
+} from './partitions.js'
 import { type Ending, endingOf, type Group, StoredFile } from './stored-file.js'
 
 interface Part extends PartPath {
@@ -46,7 +54,7 @@ export class ParquetSource implements Source {
   /** Kinds that the values have shown to be wider than their types say. */
   private readonly widened = new Map<string, Kind>()
   private readonly files = new Map<string, StoredFile>()
-  private readonly decoder = new ChunkDecoder()
+  private decoder: ChunkDecoder | undefined
   /** The file that is being read, if this is not a dataset. */
   private single: { readonly fd: number; readonly ending: Ending } | undefined
   /** The parts that the consumer has had, and the names and kinds of the columns that it had them in. */
@@ -65,6 +73,7 @@ export class ParquetSource implements Source {
     try {
       this.single = fd === undefined ? undefined : { fd, ending: endingOf(fd, this.path) }
       const library = await loadLibrary()
+      this.decoder ??= new ChunkDecoder(await import('hyparquet/src/thrift.js'))
       for (let isDone = false; !isDone; ) isDone = await this.readOnce(library, consumer)
     } finally {
       if (fd !== undefined) closeSync(fd)
@@ -94,9 +103,17 @@ export class ParquetSource implements Source {
   private survey(library: typeof Library): { parts: Part[]; columns: Column[] } {
     const { selection, columns: expected } = this.request
     const all = this.isDataset ? partsOf(this.path) : [{ path: this.path, partition: new Map() }]
+    const above = partitionAt(this.isDataset ? this.path : dirname(this.path))
+    const asked = [...expected.map(({ name }) => name), ...(selection?.named ?? [])]
     const open = (paths: readonly PartPath[]): { parts: Part[]; columns: Column[] } => {
-      const parts = paths.map((part) => ({ ...part, file: this.fileAt(part.path, library) }))
-      return { parts, columns: this.columnsOf(parts, all) }
+      const parts = paths.map(({ path, partition }) => {
+        const file = this.fileAt(path, library)
+        // A folder above may only happen to have = in its name, so it never adds a column unasked.
+        const names = file.isOurs ? file.columns.map(({ name }) => name) : asked
+        const outer = above.filter(([name]) => names.includes(name) && !file.has(name))
+        return { path, file, partition: new Map([...outer, ...partition]) }
+      })
+      return { parts, columns: this.columnsOf(parts, [...all, ...parts]) }
     }
     if (!selection) return open(all)
     const isRuledOut = ruledOutByPath(selection, expected)
@@ -184,7 +201,7 @@ export class ParquetSource implements Source {
       batch.length = group.rowCount
       if (!file.has(column.name)) values = [valueInPath(part, column)]
       else if (file.isEmpty(group, column.name)) values = [null]
-      else if (await file.decode(fd, group, batch, this.decoder)) return true
+      else if (await file.decode(fd, group, batch, this.decoder as ChunkDecoder)) return true
       else values = await file.values(fd, group, column.name)
     } catch (cause) {
       const context = `Cannot read column ${quoted(column.name)} of ${quoted(path)}`
@@ -222,7 +239,7 @@ function valueInPath({ path, partition, file }: Part, column: Column): unknown {
   // Parts may differ in the column's kind, and each of ours knows its own.
   const own = column.inferred && file.columns.find(({ name }) => name === column.name)
   const plain = { name: column.name, kind: own ? own.kind : column.kind }
-  const cell = textCell(plain, text)
+  const cell = cellInPath(plain, text)
   if (cell === undefined) throw wrongKind(`The path ${quoted(path)}`, column, text)
   return fromCell(plain, cell)
 }

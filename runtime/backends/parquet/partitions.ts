@@ -1,12 +1,11 @@
 // What the paths of a dataset tell a reader: which files are its parts, and their partition values.
-import { readdirSync, statSync } from 'node:fs'
-import { basename, join } from 'node:path'
+import { readdirSync, realpathSync, statSync } from 'node:fs'
+import { basename, dirname, join, resolve } from 'node:path'
 import type { Cell } from '../../core/cell.js'
 import type { Column, Kind } from '../../core/column.js'
-import { isMoment, nonFinite, textCell } from '../cells/text-cell.js'
+import { fitsDouble, isMoment, nonFinite, textCell } from '../cells/text-cell.js'
 import type { Selection } from '../source.js'
-import { fitsDouble } from './exact-values.js'
-import { isHidden, parseFolderName } from './hive.js'
+import { cellInPath, isHidden, type Pair, parseFolderName } from './hive.js'
 
 export interface PartPath {
   readonly path: string
@@ -34,6 +33,18 @@ function partsUnder(folder: string, partition: PartPath['partition']): PartPath[
       ? partsUnder(path, new Map(pair ? [...partition, pair] : partition))
       : []
   })
+}
+
+/**
+ * The values in the unbroken line of partition folders that ends at this one, by the path that was
+ * given or by the real one. They count when a partition or a part is read alone.
+ */
+export function partitionAt(folder: string): Pair[] {
+  const pairsIn = (path: string): Pair[] => {
+    const pair = parseFolderName(basename(path))
+    return pair ? [...pairsIn(dirname(path)), pair] : []
+  }
+  return [realpathSync(folder), resolve(folder)].flatMap(pairsIn)
 }
 
 /** A number as a program prints it. `007` and `1.10` are not, and would lose a digit as numbers. */
@@ -92,7 +103,7 @@ export function ruledOutByPath(
       const wanted = wantedByName.get(name) ?? wantedIn(name)
       wantedByName.set(name, wanted)
       const verdicts = wanted.flatMap(({ column, cell }) => {
-        const found = text === null ? null : textCell(column, text)
+        const found = cellInPath(column, text)
         return found === undefined ? [] : areEqual(found, cell)
       })
       return verdicts.length > 0 && !verdicts.includes(true)

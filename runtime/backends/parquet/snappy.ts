@@ -32,7 +32,7 @@ export function writeSnappy(out: ByteWriter, input: Uint8Array): void {
 export function readSnappy(input: Uint8Array, output: Uint8Array): void {
   if (output.length === 0) return
   const cursor = new Cursor(input)
-  if (cursor.varint() !== output.length || !expand(input, cursor.at, output))
+  if (cursor.varint() !== output.length || !expand(input, cursor.offset, output))
     throw new Error('a page does not decompress')
 }
 

@@ -67,10 +67,10 @@ export class StoredFile {
   /** Those in the file and, if we wrote it, those in its path. */
   readonly columns: readonly Column[]
   readonly groups: readonly Group[]
+  readonly isOurs: boolean
   private readonly metadata: Library.FileMetaData
   private readonly schema: Library.SchemaTree
   private readonly nodes: ReadonlyMap<string, Library.SchemaTree>
-  private readonly isOurs: boolean
 
   constructor(
     private readonly library: typeof Library,

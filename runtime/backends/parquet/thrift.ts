@@ -1,9 +1,9 @@
-// Thrift's compact protocol, in which Parquet stores its page headers and its footer.
+// Thrift's compact protocol, in which Parquet stores its page headers and its footer. hyparquet
+// reads both.
 import type { ByteWriter } from '../cells/byte-writer.js'
 
 const TRUE = 1
 const FALSE = 2
-const I16 = 4
 const I32 = 5
 const I64 = 6
 const BINARY = 8
@@ -76,7 +76,7 @@ export function writeVarint(out: ByteWriter, value: number): void {
 /** A place in some bytes. Reading beyond their end throws. */
 export class Cursor {
   readonly view: DataView
-  at = 0
+  offset = 0
 
   constructor(readonly bytes: Uint8Array) {
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
@@ -84,14 +84,14 @@ export class Cursor {
 
   /** Moves on by `count` bytes, and returns where they start. */
   skip(count: number): number {
-    if (!(count >= 0 && this.at + count <= this.bytes.length))
+    if (!(count >= 0 && this.offset + count <= this.bytes.length))
       throw new Error('a page is cut short')
-    this.at += count
-    return this.at - count
+    this.offset += count
+    return this.offset - count
   }
 
   take(count: number): Uint8Array {
-    return this.bytes.subarray(this.skip(count), this.at)
+    return this.bytes.subarray(this.skip(count), this.offset)
   }
 
   byte(): number {
@@ -110,23 +110,4 @@ export class Cursor {
     }
     return value
   }
-}
-
-/** Reads a struct that has no lists, which is all that a page header needs. */
-export function readStruct(cursor: Cursor): Struct {
-  const struct: Record<number, Value> = {}
-  const integer = (): number => {
-    const zigzag = cursor.varint()
-    return zigzag % 2 ? -(zigzag + 1) / 2 : zigzag / 2
-  }
-  for (let id = 0, head = cursor.byte(); head !== 0; head = cursor.byte()) {
-    const type = head & 15
-    id = head > 15 ? id + (head >> 4) : integer()
-    if (type === TRUE || type === FALSE) struct[id] = type === TRUE
-    else if (type >= I16 && type <= I64) struct[id] = integer()
-    else if (type === BINARY) struct[id] = cursor.take(cursor.varint())
-    else if (type === STRUCT) struct[id] = readStruct(cursor)
-    else throw new Error('a page has no valid header')
-  }
-  return struct
 }

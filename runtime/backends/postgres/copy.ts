@@ -84,7 +84,7 @@ function encodeBinary(
   to: number,
   writer: ByteWriter,
 ): void {
-  const { numbers, tags, capacity, spans, heap } = batch
+  const { numbers, tags, capacity, heap } = batch
   const ways = fields.map(binaryWay)
   const members = fields.map(
     ({ column }) => column.members?.map((member) => new Phrase(member)) ?? [],
@@ -138,25 +138,11 @@ function encodeBinary(
           size = ((members[f] as Phrase[])[value] as Phrase).copy(view, start) - start
           break
         case BYTES:
-          size = copyBytes(
-            heap,
-            spans[2 * cell] as number,
-            spans[2 * cell + 1] as number,
-            bytes,
-            start,
-          )
+          size = copyBytes(batch, cell, bytes, start)
           break
         case JSONB:
           bytes[start] = 1
-          size =
-            1 +
-            copyBytes(
-              heap,
-              spans[2 * cell] as number,
-              spans[2 * cell + 1] as number,
-              bytes,
-              start + 1,
-            )
+          size = 1 + copyBytes(batch, cell, bytes, start + 1)
           break
         default:
           size = -1
@@ -168,7 +154,9 @@ function encodeBinary(
   writer.length = at
 }
 
-function copyBytes(heap: Buffer, start: number, end: number, bytes: Buffer, at: number): number {
+function copyBytes({ heap, spans }: PackedBatch, cell: number, bytes: Buffer, at: number): number {
+  const start = spans[2 * cell] as number
+  const end = spans[2 * cell + 1] as number
   if (end - start > 64) return heap.copy(bytes, at, start, end)
   for (let i = start; i < end; i++) bytes[at + i - start] = heap[i] as number
   return end - start
