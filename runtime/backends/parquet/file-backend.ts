@@ -99,9 +99,8 @@ export class ParquetFileBackend implements Backend {
     try {
       renameWhenFree(temporary, path)
     } catch (cause) {
-      throw new OutputterError('WRITE_FAILED', `${cannotWrite(path, cause)} ${whereRowsAre}`, {
-        cause,
-      })
+      const message = `${cannotWrite(path, cause)} ${whereRowsAre}`
+      throw new OutputterError('WRITE_FAILED', message, { cause })
     }
   }
 

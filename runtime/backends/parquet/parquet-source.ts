@@ -235,10 +235,9 @@ function endingAt(path: string): Ending {
 /** The value that all of a part's rows have in a column that is not in its file. */
 function valueInPath({ path, partition, file }: Part, column: Column): unknown {
   const text = partition.get(column.name) ?? null
-  if (text === null) return null
   // Parts may differ in the column's kind, and each of ours knows its own.
   const own = column.inferred && file.columns.find(({ name }) => name === column.name)
-  const plain = { name: column.name, kind: own ? own.kind : column.kind }
+  const plain = own || { name: column.name, kind: column.kind }
   const cell = cellInPath(plain, text)
   if (cell === undefined) throw wrongKind(`The path ${quoted(path)}`, column, text)
   return fromCell(plain, cell)
