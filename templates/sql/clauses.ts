@@ -8,7 +8,7 @@ import {
 } from '../../generator/model/change.js'
 import type { SqlColumn, SqlConstraint, SqlIndex, SqlTable } from '../../generator/model/table.js'
 import { type Dialect, tableSql } from '../../runtime/backends/table/dialect.js'
-import { intoLedger, LEDGER, ofTable } from '../../runtime/backends/table/ledger.js'
+import { LEDGER, ledgerKey, ofTable } from '../../runtime/backends/table/ledger.js'
 
 /** A migration as the ledger records it, with the table that it leaves. */
 export interface Entry {
@@ -31,6 +31,12 @@ export const bracketed = (lines: readonly string[]): string => `(\n  ${lines.joi
 export const nameList = (dialect: Dialect, names: readonly string[]): string =>
   `(${names.map(dialect.quote).join(', ')})`
 
+export function createLedger(dialect: Dialect): string {
+  const columns =
+    'table_name varchar(191) NOT NULL, name varchar(191) NOT NULL, hash text NOT NULL, kinds text NOT NULL'
+  return `CREATE TABLE IF NOT EXISTS ${LEDGER} (${columns}, PRIMARY KEY (table_name, name))${dialect.tableOptions}`
+}
+
 /** The condition that the ledger has this migration of a table. */
 export function isRecorded(dialect: Dialect, { table }: Entry, name = ''): string {
   return `EXISTS (SELECT 1 FROM ${LEDGER} WHERE ${ofTable(dialect, table)} AND name = ${dialect.text(name)})`
@@ -47,13 +53,14 @@ export function ledgerRow(
   const marked = table.columns.filter(
     ({ kind, storedAs }) => ['boolean', 'int64', 'date', 'json'].includes(kind) && !storedAs,
   )
-  return intoLedger(
-    dialect,
-    table,
-    name,
+  const kinds = Object.fromEntries(marked.map((column) => [column.name, column.kind]))
+  const values = [
+    dialect.text(ledgerKey(table)),
+    dialect.text(name),
     hashSql,
-    Object.fromEntries(marked.map((column) => [column.name, column.kind])),
-  )
+    dialect.text(JSON.stringify(kinds)),
+  ]
+  return `INTO ${LEDGER} (table_name, name, hash, kinds)\nVALUES (${values.join(', ')})`
 }
 
 export function generatedClause({ generated }: SqlColumn): string | undefined {

@@ -13,10 +13,10 @@ import { isRetyped } from '../../generator/model/widening.js'
 import { isTable, mysql } from '../../runtime/backends/mysql/dialect.js'
 import { CHECK } from '../../runtime/backends/mysql/resumable.js'
 import { tableSql } from '../../runtime/backends/table/dialect.js'
-import { createLedger } from '../../runtime/backends/table/ledger.js'
 import {
   bracketed,
   constraintClause,
+  createLedger,
   defaultClause,
   type Entry,
   generatedClause,

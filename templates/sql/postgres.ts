@@ -3,11 +3,12 @@ import type { SqlColumn, SqlTable } from '../../generator/model/table.js'
 import { isRetyped } from '../../generator/model/widening.js'
 import { postgres } from '../../runtime/backends/postgres/dialect.js'
 import { tableSql } from '../../runtime/backends/table/dialect.js'
-import { createLedger, LEDGER } from '../../runtime/backends/table/ledger.js'
+import { LEDGER } from '../../runtime/backends/table/ledger.js'
 import {
   bracketed,
   constraintClause,
   createIndex,
+  createLedger,
   defaultClause,
   type Entry,
   generatedClause,

@@ -8,12 +8,12 @@ import type { SqlColumn, SqlTable } from '../../generator/model/table.js'
 import { isRetyped } from '../../generator/model/widening.js'
 import { sqlite } from '../../runtime/backends/sqlite/dialect.js'
 import { objectsOn, PUT_BACK, SET_ASIDE } from '../../runtime/backends/sqlite/rebuild.js'
-import { createLedger } from '../../runtime/backends/table/ledger.js'
 import { printable } from '../../runtime/core/error.js'
 import {
   bracketed,
   constraintClause,
   createIndex,
+  createLedger,
   defaultClause,
   type Entry,
   generatedClause,

@@ -17,29 +17,6 @@ export function ledgerKey({ name, namespace }: TableName): string {
   return namespace ? `${namespace}.${name}` : name
 }
 
-export function createLedger(dialect: Dialect): string {
-  const columns =
-    'table_name varchar(191) NOT NULL, name varchar(191) NOT NULL, hash text NOT NULL, kinds text NOT NULL'
-  return `CREATE TABLE IF NOT EXISTS ${LEDGER} (${columns}, PRIMARY KEY (table_name, name))${dialect.tableOptions}`
-}
-
-/** What follows `INSERT`. `hash` is an expression. */
-export function intoLedger(
-  dialect: Dialect,
-  table: TableName,
-  name: string,
-  hash: string,
-  kinds: LedgerEntry['kinds'],
-): string {
-  const values = [
-    dialect.text(ledgerKey(table)),
-    dialect.text(name),
-    hash,
-    dialect.text(JSON.stringify(kinds)),
-  ]
-  return `INTO ${LEDGER} (table_name, name, hash, kinds)\nVALUES (${values.join(', ')})`
-}
-
 /** The condition for a table's rows. */
 export function ofTable(dialect: Dialect, table: TableName): string {
   return `table_name = ${dialect.text(ledgerKey(table))}`
