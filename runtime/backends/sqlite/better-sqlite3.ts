@@ -37,9 +37,5 @@ function adapt(database: BetterSqlite.Database): SqliteDriver {
       statement.run(...values)
       return []
     },
-    prepare(sql) {
-      const statement = database.prepare(sql)
-      return { run: (values) => void statement.run(...values) }
-    },
   }
 }

@@ -60,9 +60,5 @@ function adapt(database: Database): SqliteDriver {
         statement.finalize()
       }
     },
-    prepare(sql) {
-      const statement = database.prepare(sql)
-      return { run: (values) => void statement.run(...values), release: () => statement.finalize() }
-    },
   }
 }

@@ -1,14 +1,14 @@
 /** A statement that is prepared once and run many times. Parameters go by position. */
 export interface SqliteStatement {
-  run(values: readonly unknown[]): void
+  run(...values: unknown[]): unknown
   /** Frees it, in a library that does not close a database while one of its statements lives. */
-  release?(): void
+  finalize?(): void
 }
 
 /** An open SQLite database, as far as this package needs it. Each library has an adapter to this. */
 export interface SqliteDriver {
   /** The library's own object, which tells one of the caller's connections from another. */
-  readonly database: object
+  readonly database: { prepare(sql: string): SqliteStatement }
   isOpen(): boolean
   isInTransaction(): boolean
   /** For a library that refuses to write until the user's query has ended. */
@@ -18,7 +18,6 @@ export interface SqliteDriver {
    * no rows, and is sure to have run only once the result has been read to its end.
    */
   rows(sql: string, values: readonly unknown[]): Iterable<unknown[]>
-  prepare(sql: string): SqliteStatement
   close(): void
 }
 

@@ -48,7 +48,7 @@ export class Inserter {
       const bound = bindings.filter((_, f) => constants[f] === undefined)
       const nulls = Array.from({ length: count * bound.length }, () => null)
       for (; to - row >= count; row += count)
-        statement.run(valuesOf(bound, batch, row, count, nulls.slice()))
+        statement.run(...valuesOf(bound, batch, row, count, nulls.slice()))
     }
     if (fields.length === 0) {
       insertEvery(1)
@@ -61,7 +61,7 @@ export class Inserter {
   }
 
   release(): void {
-    for (const statement of this.statements.values()) statement.release?.()
+    for (const statement of this.statements.values()) statement.finalize?.()
     this.statements.clear()
   }
 
@@ -96,7 +96,7 @@ export class Inserter {
           ? 'DEFAULT VALUES'
           : `${columnList(sqlite, fields)} VALUES ${Array(count).fill(row)}`
       const verb = this.traits.takesOrFail ? 'INSERT OR FAIL' : 'INSERT'
-      statement = this.driver.prepare(`${verb} INTO ${this.table} ${values}`)
+      statement = this.driver.database.prepare(`${verb} INTO ${this.table} ${values}`)
       this.statements.set(key, statement)
     }
     return statement

@@ -65,9 +65,5 @@ function adapt(database: DatabaseSync): SqliteDriver {
         inUse.delete(statement)
       }
     },
-    prepare(sql) {
-      const statement = database.prepare(sql)
-      return { run: (values) => void statement.run(...values) }
-    },
   }
 }
