@@ -31,12 +31,12 @@ type Rules<Answer> = Record<string, (place: Place) => Answer | false | undefined
 
 /** Which line is the header. These are given the first line that is as wide as the table. */
 const HEADER: Rules<SheetLine> = {
-  // seed,42 / (blank) / year,n / 1990,12
-  'Words above the values name them, but values above a plain header are settings'(sheet) {
+  // year,n / 1990,12. The first values may be settings: seed,42 / (blank) / year,n / 1990,12
+  'Words above the values name them'(sheet) {
     const { lines } = sheet
     const first = lines.findIndex(({ values }) => values > 0)
     const head = lines.slice(0, Math.max(first, 0))
-    const isPlainHeader = (line: SheetLine, i: number): boolean =>
+    const isBelowSettings = (line: SheetLine, i: number): boolean =>
       i > first &&
       !!lines[i + 1]?.values &&
       (line.followsBlank || line.words > 1) &&
@@ -44,8 +44,9 @@ const HEADER: Rules<SheetLine> = {
       isHeaderLike(line, sheet) &&
       !head.some(({ text }) => text.trim() === line.text.trim())
     const canName = (line?: SheetLine): boolean => !!line?.isWordy && line.isFull
-    let at = lines.findIndex(isPlainHeader)
+    let at = lines.findIndex(isBelowSettings)
     if (at < 0) at = head.findLastIndex(canName)
+    // Of several such lines in a row, the top one. HEADING says what the others are.
     while (canName(lines[at - 1]) && !lines[at]?.followsBlank) at--
     return lines[at]
   },
@@ -53,12 +54,8 @@ const HEADER: Rules<SheetLine> = {
   // time (s)   mass (g) / 1   2
   'Names of several words have wide gaps between them'(place) {
     const header = wordsAbove(place)
-    return (
-      header &&
-      namesIn(header, place).length === place.width &&
-      !fits(header, place.width) &&
-      header
-    )
+    if (!header || header.fields.length <= place.width) return
+    return namesIn(header, place).length === place.width && header
   },
 
   // "x" "y" / "ann" 0.5 7, or with no quotes x y / 1 0.5 7 / 2 1.5 8
@@ -77,14 +74,9 @@ const HEADER: Rules<SheetLine> = {
   // name,land / Oslo,Norway
   'A table of words starts with its header': ({ line, typed }) => typed.length === 0 && line,
 
-  // land,2020,2021 / Norway,1.5,2, or depth,10,20 / 0.5,3,4, or pandas' ,0,1 / 0,5,6
-  'Rising numbers are names if they are years, or follow a name or an unnamed index'(place) {
-    const {
-      line,
-      below: [row],
-      typed,
-      width,
-    } = place
+  // Years, as in land,2020,2021; after a name, as in depth,10,20; or after pandas' index, as in ,0,1
+  'Rising numbers may be names'({ line, below, typed, width }) {
+    const [row] = below
     if (!row) return
     const numbersIn = ({ fields }: Line): number[] =>
       typed.flatMap((i) => (/^-?[\d.]+$/.test(fields[i] as string) ? Number(fields[i]) : []))
@@ -106,7 +98,7 @@ const HEADER: Rules<SheetLine> = {
 
 /** Which other line may be the header. These are given the one that was found. */
 const RIVAL: Rules<SheetLine> = {
-  // a,b / 1,2 / c,d,e / 5,6,7. Up to 30 settings such as seed,42 are none, nor is one row below titles.
+  // a,b / 1,2 / c,d,e / 5,6,7. Not so up to 30 settings such as seed,42, or one row below titles.
   'Values above the header may be a table of their own'({ above, width }) {
     const lines = above.filter(({ isHashed }) => !isHashed)
     const valuesIn = (line: Line): number =>
@@ -141,7 +133,7 @@ const RIVAL: Rules<SheetLine> = {
   },
 
   // a,b / x,y,z / u,v,w
-  'Among words, a line just above that is over half as wide may be the header'(place) {
+  'Among words, a line above that is over half as wide may be the header'(place) {
     const { line, above, below, typed, width } = place
     if (typed.length > 0 || (width > 1 && line.followsBlank && below[0])) return
     const isWide = ({ filled, isProse }: SheetLine): boolean =>
@@ -150,7 +142,7 @@ const RIVAL: Rules<SheetLine> = {
   },
 }
 
-/** How many lines the header takes, if words stand between it and the values. */
+/** How many lines the header takes. These are given its first. */
 const HEADING: Rules<{ count: number; names?: string[]; rival?: Line | undefined }> = {
   // t,x / 0,5
   'With no words below it, the header is one line': (place) =>
@@ -189,15 +181,15 @@ const HEADING: Rules<{ count: number; names?: string[]; rival?: Line | undefined
     return !third && isWide && isUnits(second, place) && { count: 2 }
   },
 
-  // t,x / none,none / 0,5 / lost,lost, or state / low / 1 / 2, which two runs of version 0.1 could leave
-  'Words are rows if more follow, or if a sink could have written them. Other words may be the header'(
-    place,
-  ) {
+  // Rows: t,x / none,none / 0,5 / lost,lost, and state / low / 1 / 2, as two runs of version 0.1 leave it.
+  // Perhaps the header, so the file is refused: Wolves, spring / year,n / 1990,12
+  'Other words are rows only if more follow, or if a sink could have written them'(place) {
     const { line, below, isPlain, width } = place
     const wordy = wordyBelow(place)
     const { words, fields } = wordy[0] as SheetLine
     const rows = below.slice(wordy.length).filter((row) => fits(row, width) && !row.isRemark)
     const recurs = rows.some((row) => row.words >= words && row.text !== line.text)
+    // A sink's rows are not taken for names if they are one word, many, or most of the file.
     const isLone = words < 2 && !(width === 1 && line.text.includes(' '))
     const mayBeOwn = isLone || wordy.length > 3 || rows.length <= wordy.length
     const isUnit =
@@ -213,6 +205,7 @@ const HEADING: Rules<{ count: number; names?: string[]; rival?: Line | undefined
 export interface Given {
   /** The first line is the header, or no line is. */
   readonly header?: 'first' | 'none' | undefined
+  /** Every line is just as a sink writes it. */
   readonly isPlain?: boolean | undefined
   readonly typed?: readonly number[] | undefined
 }
@@ -244,7 +237,7 @@ export function tableOf(
   const top = lines.find((line) => line.isFull && (body.typed.length > 0 || !line.isHashed))
   let header = given.header === 'first' ? lines[0] : undefined
   if (!given.header) header = answer(HEADER, sheet, top)
-  // # t x / # [s] [m] / 0 0.5
+  // What was found may be the units of a header in a comment: # t x / # [s] [m] / 0 0.5
   const upper = header && isUnits(header, sheet) ? lines[lines.indexOf(header) - 1] : undefined
   if (isNamingComment(upper, sheet)) header = upper
   const { count = 0, names, rival } = answer(HEADING, sheet, header) ?? {}
