@@ -173,7 +173,7 @@ export const LAYOUTS = [
     'a line of prose at the end',
     'a.csv',
     'step,x\n0,0.5\n10,1.5\nRun ended\n',
-    /Line 4 .* 1 field/,
+    /Line 4 .* 1 field.* "Run ended"/,
   ],
   [
     "pandas' two levels",

@@ -117,7 +117,7 @@ export class CsvReader implements LineReader<Row> {
         this.skipped.set(aside, { ...seen, count: seen.count + 1 })
         return undefined
       }
-      if (!fits(row, layout.width)) throw this.misfit(row, where(index))
+      if (!fits(row, layout.width)) throw this.misfit(row, text, where(index))
       const here = (): string => where(index)
       this.watchForHeader(row, here)
       const { fields, quoted: marks } = row
@@ -275,7 +275,7 @@ export class CsvReader implements LineReader<Row> {
     )
   }
 
-  private misfit({ fields, isMalformed }: CsvRow, where: string): Error {
+  private misfit({ fields, isMalformed }: CsvRow, text: string, where: string): Error {
     const { length } = fields
     if (isMalformed) return badFile(`${where} has a quote that is out of place.`)
     if (length > MOST_COLUMNS) return badFile(`${where} has ${beyond(MOST_COLUMNS, 'fields')}.`)
@@ -283,7 +283,7 @@ export class CsvReader implements LineReader<Row> {
     const isShort = (heading[0]?.fields.length ?? 0) < width
     const others = isShort ? 'other rows have' : 'the header has'
     return badFile(
-      `${where} has ${length} field${length === 1 ? '' : 's'}, but ${others} ${width}, with ${separatorName(this.layout)} as the separator.`,
+      `${where} has ${length} field${length === 1 ? '' : 's'}, but ${others} ${width}, with ${separatorName(this.layout)} as the separator. The line is ${shown(text)}.`,
     )
   }
 }
