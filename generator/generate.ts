@@ -2,6 +2,7 @@
 import { ledgerKey } from '../runtime/backends/table/ledger.js'
 import type { DialectName, Migration } from '../runtime/core/definition.js'
 import { OutputterError, quoted } from '../runtime/core/error.js'
+import { keptKind } from './earlier-kinds.js'
 import { compare, diffOf, isStale, writeAllOrNone } from './emit/files.js'
 import { type File, GeneratedFolder } from './emit/folder.js'
 import { TableFiles } from './emit/modules.js'
@@ -9,7 +10,7 @@ import { readInputs } from './input.js'
 import { DIALECT_NAMES, dialectNamed } from './model/dialects.js'
 import { fileStem } from './model/names.js'
 import type { TableModel } from './model/table.js'
-import { checkGenerateOptions, type GenerateOptions } from './options.js'
+import { checkGenerateOptions, type GenerateOptions, refuseHints } from './options.js'
 import { type Chain, historyOf, journalFile, readChain, snapshotFiles } from './plan/folder.js'
 import { Hints } from './plan/hints.js'
 import { Planner, sqlTableOf } from './plan/plan.js'
@@ -61,27 +62,30 @@ export async function generateFrom(
   sources: Set<string>,
 ): Promise<GenerateResult> {
   checkGenerateOptions(inputs, options)
-  const { out = 'generated', migrations = true, check = false } = options
+  const { out = 'generated', check = false } = options
   const folder = new GeneratedFolder(out)
   const flattens = (name: string): boolean =>
     options.flatten ?? folder.keptFlags(fileStem(name)).includes('--flatten')
-  const models = await readInputs(inputs, options, flattens, sources)
+  const earlier = { flattens, keptKind: keptKind.bind(null, folder, options) }
+  const models = await readInputs(inputs, options, earlier, sources)
   const warnings = models.flatMap(({ input, warnings: own }) =>
     own.map((warning) => `${quoted(input)}: ${warning}`),
   )
   const tableFiles = new Map(
     [...stemsOf(models)].map(([model, stem]) => [
       model,
-      new TableFiles(model, stem, folder, options.js),
+      new TableFiles(model, stem, folder, options),
     ]),
   )
   const filesOf = (model: TableModel): TableFiles => tableFiles.get(model) as TableFiles
+  const migrated = models.filter((model) => filesOf(model).hasMigrations)
+  if (migrated.length === 0) refuseHints(options)
 
   const asked = [options.dialect ?? []].flat()
   const chains = new Map(
     DIALECT_NAMES.map((dialect): [DialectName, Chain] => [
       dialect,
-      migrations ? readChain(out, dialect) : { dialect, folder: '', snapshots: [] },
+      migrated.length > 0 ? readChain(out, dialect) : { dialect, folder: '', snapshots: [] },
     ]),
   )
   const dialects = new Map(
@@ -111,17 +115,18 @@ export async function generateFrom(
   for (const [dialect, chain] of chains) {
     const own = models.filter((model) => dialects.get(model)?.includes(dialect))
     const planner = new Planner(chain, hints)
-    const tables = migrations ? planner.plan(own) : undefined
+    const planned = own.filter((model) => migrated.includes(model))
+    const tables = planner.plan(planned)
     for (const model of own) {
-      if (migrations)
+      if (tables.has(model))
         Object.assign(embedded.get(model) as object, { [dialect]: historyOf(chain, model) })
       if (model.source.type === 'drizzle') continue
-      const table = tables?.get(model) ?? sqlTableOf(model, dialectNamed(dialect))
+      const table = tables.get(model) ?? sqlTableOf(model, dialectNamed(dialect))
       files.push(...filesOf(model).drizzleTable(table, dialect))
     }
     warnings.push(...planner.warnings)
     files.push(...planner.added.flatMap((snapshot) => snapshotFiles(chain, snapshot)))
-    if (migrations && own.length > 0) files.push(journalFile(chain))
+    if (planned.length > 0) files.push(journalFile(chain))
   }
   hints.checkAllRecognised()
   for (const [model, chain] of embedded) files.push(...filesOf(model).module(chain))

@@ -65,12 +65,12 @@ function checkFlagsFit(models: readonly TableModel[], options: GenerateOptions):
 export async function readInputs(
   inputs: readonly string[],
   options: GenerateOptions,
-  flattens: TableOptions['flattens'],
+  earlier: Pick<TableOptions, 'flattens' | 'keptKind'>,
   sources: Set<string>,
 ): Promise<TableModel[]> {
   const models: TableModel[] = []
   for (const input of new Set(inputs))
-    models.push(...(await readInput(input, { ...options, flattens }, sources)))
+    models.push(...(await readInput(input, { ...options, ...earlier }, sources)))
   checkFlagsFit(models, options)
   return models
 }

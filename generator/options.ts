@@ -25,7 +25,7 @@ export interface GenerateOptions {
   drop?: readonly string[] | undefined
   /** Columns whose type may narrow. */
   cast?: readonly string[] | undefined
-  /** With false, no migrations are written or embedded. */
+  /** With false, no migrations are written or embedded. By default, as in the last run. */
   migrations?: boolean | undefined
   /** With true, nothing is written. */
   check?: boolean | undefined
@@ -72,9 +72,21 @@ export function checkGenerateOptions(inputs: readonly string[], options: Generat
     refuse(
       "--table picks an export of a .ts or .js file. A JSON Schema's table is named with --name.",
     )
-  const { rename = {}, drop = [], cast = [] } = options
-  if (options.migrations === false && Object.keys(rename).length + drop.length + cast.length > 0)
-    refuse(
-      '--rename, --drop and --cast shape a migration, so they mean nothing with --no-migrations.',
-    )
+  if (options.migrations === false) refuseHints(options)
+}
+
+/** For a run in which no table has migrations. */
+export function refuseHints({
+  rename = {},
+  drop = [],
+  cast = [],
+  migrations,
+}: GenerateOptions): void {
+  if (Object.keys(rename).length + drop.length + cast.length === 0) return
+  const cure =
+    migrations === false ? '' : ' An earlier run had that flag. To undo it, pass --migrations.'
+  throw new OutputterError(
+    'BAD_OPTION',
+    `--rename, --drop and --cast shape a migration, so they mean nothing with --no-migrations.${cure}`,
+  )
 }

@@ -46,7 +46,10 @@ function shortCuts(column: ModelColumn, index: number, value: string): [string, 
 }
 
 function checks(column: ModelColumn, index: number, value: string): string[] {
-  const general = `writer.checked(${index}, ${value})`
+  // `writer.checked` stores a null as it is, and does not ask the column's `prepare`.
+  const given =
+    column.ifNull === undefined ? value : `${value} === null ? ${literal(column.ifNull)} : ${value}`
+  const general = `writer.checked(${index}, ${given})`
   if (
     column.kind === 'string' &&
     !column.members &&

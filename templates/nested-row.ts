@@ -22,9 +22,16 @@ export function nestedRowType(
   nested: readonly NestedField[],
 ): string {
   const byName = new Map<unknown, ModelColumn>(columns.map((column) => [column.name, column]))
+  const wider = (name: string): string => {
+    const type = byName.get(name)?.alsoTakes
+    return type ? ` | ${type}` : ''
+  }
   const valueType = ({ name, kind, members, rule }: ModelColumn): string => {
     const simple = members || rule?.enum ? undefined : SCALAR_TYPES[kind]
-    return (simple ?? `Exclude<Row[${literal(name)}], null | undefined>`) + (ALSO_TAKEN[kind] ?? '')
+    return (
+      (simple ?? `Exclude<Row[${literal(name)}], null | undefined>`) +
+      (ALSO_TAKEN[kind] ?? wider(name))
+    )
   }
   const typeOf = (field: NestedField, indent: string): string => {
     const { column, fields = [], tuple, required, notNull } = field
@@ -56,7 +63,7 @@ export function nestedRowType(
   const body = members(fields, '  ', (field, indent) =>
     field.fields
       ? typeOf(nested.find(({ key }) => key === field.key) as NestedField, indent)
-      : `Row[${literal(field.key)}]`,
+      : `Row[${literal(field.key)}]${wider(field.key)}`,
   )
   return `/** A row as a call gives it. It is stored as a \`Row\`, with a column for each part. */\nexport interface NestedRow ${body}`
 }

@@ -11,7 +11,9 @@ import { columnsOf } from '../runtime/nesting/field.js'
 import { appendFunctions } from './append.js'
 import { isPlainKey, literal, multilineLiteral } from './code.js'
 import { fieldLines, nestedRowType } from './nested-row.js'
+import { preparation } from './prepare.js'
 import { docComment, formatted, importOf, type Statement, sourceFile } from './source-file.js'
+import { versionOf } from './version.js'
 
 const RUNTIME = 'outputter-gen/module'
 
@@ -82,6 +84,17 @@ function drizzleRowType({ exportPath }: DrizzleSource): string {
   return `/** A row of the drizzle table. */\nexport type Row = (typeof schema)${keys.join('')};`
 }
 
+/** `Row`, with the other types that a call may give for some of its columns. */
+function givenRow(columns: readonly ModelColumn[]): string {
+  const wider = columns.filter(({ alsoTakes }) => alsoTakes)
+  if (wider.length === 0) return 'Row'
+  const members = wider.map(({ name, required, notNull, alsoTakes }) => {
+    const key = literal(name)
+    return `${key}${required || notNull ? '' : '?'}: Row[${key}] | ${alsoTakes}`
+  })
+  return `Omit<Row, ${union(wider.map(({ name }) => name))}> & { ${members.join('; ')} }`
+}
+
 /** The types that users import, and `Types`, which gathers them for the runtime. */
 function typesOf(model: TableModel): { exported: string[]; gathered: string } {
   const { source, columns } = model
@@ -90,7 +103,8 @@ function typesOf(model: TableModel): { exported: string[]; gathered: string } {
     union(columns.filter(isChosen).map(({ name }) => name))
   const parts = new Set(nested.flatMap(columnsOf))
   const computed = namesOf(({ databaseFills }) => databaseFills === 'always')
-  const given = nested.length > 0 ? 'NestedRow' : computed ? `Omit<Row, ${computed}>` : 'Row'
+  const given =
+    nested.length > 0 ? 'NestedRow' : computed ? `Omit<Row, ${computed}>` : givenRow(columns)
   const single = namesOf(
     ({ name, kind, whole, databaseFills }) =>
       (kind === 'json' || whole) && databaseFills !== 'always' && !parts.has(name),
@@ -143,11 +157,16 @@ function migrationsFunction(migrations: Migrations): string {
 }
 
 function columnsFunction({ columns, source }: TableModel): string {
-  const specs = columns.map(
-    ({ description, takes, ...column }) =>
-      `    ${literal(source.type === 'drizzle' ? outline(column) : column)},`,
-  )
-  return returning('columns(): ColumnSpec[]', ['[', ...specs, '  ]'])
+  const specs = columns.map((column) => {
+    const { description, takes, ifNull, alsoTakes, ...data } = column
+    const spec = literal(source.type === 'drizzle' ? outline(data) : data)
+    const prepare = preparation(column)
+    return `    ${prepare ? `${spec.slice(0, -2)}, prepare: ${prepare} }` : spec},`
+  })
+  const type = columns.some(preparation)
+    ? '(ColumnSpec & { prepare?: (value: unknown) => unknown })'
+    : 'ColumnSpec'
+  return returning(`columns(): ${type}[]`, ['[', ...specs, '  ]'])
 }
 
 function nestingFunction(nested: readonly NestedField[]): string {
@@ -160,7 +179,7 @@ function binding(model: TableModel, hasMigrations: boolean): { imports: Statemen
   const { name, source } = model
   const isNested = nestedOf(model).length > 0
   const fields = [
-    `version: ${isNested ? 2 : 1}`,
+    `version: ${versionOf(model.columns, isNested)}`,
     `name: ${literal(name)}`,
     'columns: columns()',
     'append',

@@ -2,6 +2,7 @@
 import { existsSync, readdirSync } from 'node:fs'
 import { dirname, join, relative, resolve, sep } from 'node:path'
 import { ts } from 'ts-morph'
+import { LEDGER } from '../../runtime/backends/table/ledger.js'
 import { quoted } from '../../runtime/core/error.js'
 import { unless } from '../../runtime/system/io.js'
 import { isGenerated, keptFlagsIn } from '../../templates/code.js'
@@ -40,11 +41,18 @@ export class GeneratedFolder {
 
   /** The flags that a table's module was generated with, and that hold until they are turned off. */
   keptFlags(stem: string): string[] {
-    const flagsOf = (ending: string): string[] =>
-      keptFlagsIn(ownText(join(this.path, stem + ending)) ?? '')
+    const text = this.moduleText(stem)
+    if (text === undefined) return []
+    // This flag needs no place in the header: every migration that a module embeds names the ledger.
+    return [...keptFlagsIn(text), ...(text.includes(LEDGER) ? [] : ['--no-migrations'])]
+  }
+
+  /** The module that an earlier run wrote for a table, if there is one. */
+  moduleText(stem: string): string | undefined {
+    const javaScript = ownText(join(this.path, `${stem}.js`))
     // Without --js in its header, a .js file is one that the user's compiler made.
-    const ofJavaScript = flagsOf('.js')
-    return ofJavaScript.includes('--js') ? ofJavaScript : flagsOf('.ts')
+    const isOwn = keptFlagsIn(javaScript ?? '').includes('--js')
+    return isOwn ? javaScript : ownText(join(this.path, `${stem}.ts`))
   }
 
   has(name: string): boolean {

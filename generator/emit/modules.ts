@@ -10,19 +10,29 @@ import type { File, GeneratedFolder } from './folder.js'
 
 export class TableFiles {
   readonly isJavaScript: boolean
+  readonly hasMigrations: boolean
   readonly modulePath: string
   private readonly wasJavaScript: boolean
 
-  /** `stem` is how the files' names begin. With `js` undefined, they stay in the language that they are in. */
+  /** `stem` is how the files' names begin. An option that is undefined stays as it was in the last run. */
   constructor(
     readonly model: TableModel,
     readonly stem: string,
     private readonly folder: GeneratedFolder,
-    js: boolean | undefined,
+    { js, migrations }: { js?: boolean | undefined; migrations?: boolean | undefined },
   ) {
-    this.wasJavaScript = folder.keptFlags(stem).includes('--js')
+    const kept = folder.keptFlags(stem)
+    this.hasMigrations = migrations ?? !kept.includes('--no-migrations')
+    this.wasJavaScript = kept.includes('--js')
     this.isJavaScript = js ?? this.wasJavaScript
     this.modulePath = join(folder.path, `${stem}.${this.isJavaScript ? 'js' : 'ts'}`)
+  }
+
+  /** The file that declares the table to drizzle: the user's, or the generated one. */
+  drizzlePath(dialect: DialectName): string {
+    const { source } = this.model
+    if (source.type === 'drizzle') return source.path
+    return resolve(this.folder.path, `${this.stem}.${dialect}.${this.isJavaScript ? 'js' : 'ts'}`)
   }
 
   hasDrizzleTable(dialect: DialectName): boolean {

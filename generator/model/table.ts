@@ -8,6 +8,10 @@ import type { Field } from '../../runtime/nesting/field.js'
 export interface ModelColumn extends Column {
   readonly description?: string | undefined
   readonly takes?: SqlColumn['takes']
+  /** Stored in place of a null, in any form that a call could give it. */
+  readonly ifNull?: unknown
+  /** A Date for a string column, stored as ISO text; or base64 text for a column of bytes. */
+  readonly alsoTakes?: 'Date' | 'string'
 }
 
 export interface TableModel extends TableName {

@@ -36,7 +36,9 @@ export function sqlTableOf(model: TableModel, dialect: Dialect): SqlTable {
   const columns = model.columns.map((column): SqlColumn => {
     const { name, kind, notNull, takes } = column
     const type = dialect.types[kind as keyof Dialect['types']]
-    const cell = checkedCell(column, column.default) ?? undefined
+    // A required column never falls back on this in a call. It is for old rows, and for other tools.
+    const fallback = column.default ?? (column.required ? column.ifNull : undefined)
+    const cell = checkedCell(column, fallback) ?? undefined
     return {
       name,
       type,

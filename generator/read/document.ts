@@ -124,7 +124,8 @@ function parseJson(text: string, faultAt: FaultAt): Json {
 
 /** An integer that a double would round stays a bigint. */
 function exactNumber(text: string): number | bigint {
-  return /^-?\d+$/.test(text) && !Number.isSafeInteger(Number(text)) ? BigInt(text) : Number(text)
+  const [, digits] = /^(-?\d+)(?:\.0+)?$/.exec(text) ?? []
+  return digits && !Number.isSafeInteger(Number(text)) ? BigInt(digits) : Number(text)
 }
 
 function parseYaml(text: string, faultAt: FaultAt): Json {

@@ -41,7 +41,7 @@ function tagOf(value: unknown): string {
 
 /** Checks one value against its column, and converts it. Bytes are not copied yet. */
 export function toCell(column: Column, given: unknown): Cell | Fault {
-  let value = given
+  let value = column.prepare ? column.prepare(given) : given
   if (value === undefined) return new Fault(NEEDS[column.kind])
   if (column.databaseFills === 'always') return new Fault('no value, as the database computes it')
   if (column.encode && value !== null) {
@@ -62,8 +62,11 @@ export function toCell(column: Column, given: unknown): Cell | Fault {
   if (cell instanceof Fault || !column.rule) return cell
   // A rule sees JSON as it will be stored, after toJSON and without undefined.
   const stored = column.kind === 'json' ? JSON.parse(cell as string) : value
-  const violation = findViolation(column.rule, stored)
-  return violation === undefined ? cell : new Fault(violation)
+  const fills: (() => void)[] = []
+  const violation = findViolation(column.rule, stored, fills)
+  if (violation !== undefined) return new Fault(violation)
+  for (const fill of fills) fill()
+  return fills.length > 0 ? JSON.stringify(stored) : cell
 }
 
 function convert(column: Column, value: unknown): NonNullable<Cell> | Fault | undefined {
@@ -138,7 +141,8 @@ function jsonText(value: unknown): string | Fault {
 }
 
 /** Stops at what `JSON.stringify` would silently change or drop. */
-function keepExact(key: string, value: unknown): unknown {
+function keepExact(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  if (value === null && tagOf(this[key]) === 'Date') throw new Fault('JSON with no invalid Date')
   const type = typeof value
   if (value === null || type === 'string' || type === 'boolean' || type === 'undefined')
     return value

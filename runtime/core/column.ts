@@ -34,8 +34,10 @@ export interface ColumnSpec {
   readonly inferred?: boolean
 }
 
-/** A column with the functions of a drizzle table, which stay on the caller's thread. */
+/** A column with the functions of a module or a drizzle table, which stay on the caller's thread. */
 export interface Column extends ColumnSpec {
+  /** Replaces null or a value of another kind, where the schema takes that. The rest passes unchanged. */
+  readonly prepare?: (value: unknown) => unknown
   /** Makes a missing value, once a row. */
   readonly makeDefault?: () => unknown
   /** From the application's value to one of `kind`. */
@@ -46,7 +48,7 @@ export interface Column extends ColumnSpec {
 
 /** The part of a column that a backend needs, fit to post to another thread. */
 export function portable(column: Column): ColumnSpec {
-  const { makeDefault, encode, decode, rule, default: value, ...spec } = column
+  const { prepare, makeDefault, encode, decode, rule, default: value, ...spec } = column
   return value === undefined || encode ? spec : { ...spec, default: value }
 }
 

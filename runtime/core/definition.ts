@@ -1,4 +1,4 @@
-import type { Column, ColumnSpec } from './column.js'
+import type { Column } from './column.js'
 import { OutputterError, quoted } from './error.js'
 
 export type DialectName = 'sqlite' | 'postgres' | 'mysql'
@@ -46,11 +46,11 @@ export interface Nesting {
 
 /** What a generated module hands to the runtime. Released modules rely on every field. */
 export interface Definition {
-  /** 2 if there is `nesting`, so that a runtime which knows only 1 refuses the module. */
-  readonly version: 1 | 2
+  /** The lowest that will do, since an older runtime refuses it: see `templates/version.ts`. */
+  readonly version: 1 | 2 | 3
   /** The table's name in SQL. */
   readonly name: string
-  readonly columns: readonly ColumnSpec[]
+  readonly columns: readonly Column[]
   readonly append: Append
   readonly migrations?: Migrations
   /** A function, so that the version is checked before the module uses what an older runtime lacks. */
@@ -77,7 +77,7 @@ export interface Schema {
 /** A generated module's schema. */
 export function schemaOf(definition: Definition): Schema {
   const { version, name, columns, append, migrations = {}, nesting } = definition
-  if (version <= 2) return { name, columns, append, migrations, nesting: nesting?.() }
+  if (version <= 3) return { name, columns, append, migrations, nesting: nesting?.() }
   throw new OutputterError(
     'STALE_MODULE',
     `Module ${quoted(name)} comes from a newer outputter-gen. Upgrade the package.`,

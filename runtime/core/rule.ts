@@ -7,13 +7,17 @@ export interface Rule {
   /** An empty list allows nothing. */
   readonly types?: readonly JsonType[]
   readonly enum?: readonly unknown[]
-  readonly minimum?: number
-  readonly maximum?: number
-  readonly exclusiveMinimum?: number
-  readonly exclusiveMaximum?: number
-  readonly multipleOf?: number
+  readonly minimum?: number | bigint
+  readonly maximum?: number | bigint
+  readonly exclusiveMinimum?: number | bigint
+  readonly exclusiveMaximum?: number | bigint
+  readonly multipleOf?: number | bigint
+  /** A multiple but for the rounding of doubles, as 3 * 0.1 is of 0.1. */
+  readonly nearMultipleOf?: number
   readonly minLength?: number
   readonly maxLength?: number
+  /** These two lengths count UTF-16 units, as `length` does, and not code points. */
+  readonly countsUnits?: boolean
   readonly pattern?: string
   readonly minItems?: number
   readonly maxItems?: number
@@ -23,6 +27,8 @@ export interface Rule {
   readonly required?: readonly string[]
   readonly properties?: Readonly<Record<string, Rule>>
   readonly additionalProperties?: Rule
+  /** What to store for each property or item that the value lacks. */
+  readonly defaults?: Readonly<Record<string, unknown>>
   readonly allOf?: readonly Rule[]
   readonly anyOf?: readonly Rule[]
   /** A position in the outermost rule's `definitions`, which is how a rule recurses. */
@@ -44,10 +50,14 @@ export function compilePattern(source: string): RegExp {
   return pattern
 }
 
-/** What `value` fails to be, worded to follow "needs", or undefined if it keeps the rule. */
+/**
+ * What `value` fails to be, worded to follow "needs", or undefined if it keeps the rule.
+ * `fills` gains a function for each default that the value lacks, which puts it in.
+ */
 export function findViolation(
   rule: Rule,
   value: unknown,
+  fills: (() => void)[] = [],
   root = rule,
   path = '',
 ): string | undefined {
@@ -56,28 +66,27 @@ export function findViolation(
   for (const part of rule.ref === undefined
     ? (rule.allOf ?? [])
     : [root.definitions?.[rule.ref] ?? {}, ...(rule.allOf ?? [])]) {
-    const violation = findViolation(part, value, root, path)
+    const violation = findViolation(part, value, fills, root, path)
     if (violation) return violation
   }
   if (rule.anyOf) {
     const violations = new Set<string | undefined>()
-    for (const choice of rule.anyOf)
-      if (violations.add(findViolation(choice, value, root, path)).has(undefined)) break
+    const fillsBefore = fills.length
+    for (const choice of rule.anyOf) {
+      if (violations.add(findViolation(choice, value, fills, root, path)).has(undefined)) break
+      fills.length = fillsBefore
+    }
     if (!violations.has(undefined)) return [...violations].slice(0, 4).join(', or ').slice(0, 400)
   }
   if (typeof value !== 'object' || value === null) return undefined
-  const isArray = Array.isArray(value)
-  if (!(isArray ? rule.items || rule.prefixItems : rule.properties || rule.additionalProperties))
-    return undefined
+  for (const key in rule.defaults)
+    if (!Object.hasOwn(value, key)) fills.push(() => Reflect.set(value, key, rule.defaults?.[key]))
+  const named = Array.isArray(value) ? rule.prefixItems : rule.properties
+  const others = Array.isArray(value) ? rule.items : rule.additionalProperties
+  if (!named && !others) return undefined
   for (const [key, item] of Object.entries(value)) {
-    const named = isArray ? rule.prefixItems : rule.properties
-    const inner =
-      named && Object.hasOwn(named, key)
-        ? (named as Record<string, Rule>)[key]
-        : isArray
-          ? rule.items
-          : rule.additionalProperties
-    const violation = inner && findViolation(inner, item, root, `${path}/${key}`)
+    const inner = named && Object.hasOwn(named, key) ? (named as Record<string, Rule>)[key] : others
+    const violation = inner && findViolation(inner, item, fills, root, `${path}/${key}`)
     if (violation) return violation
   }
   return undefined
@@ -96,13 +105,8 @@ function ownViolation(rule: Rule, value: unknown): string | undefined {
     if (pattern !== undefined && !compilePattern(pattern).test(value))
       return `text that matches ${quoted(pattern)}`
     if (minLength === undefined && maxLength === undefined) return undefined
-    // Lengths count code points.
-    return sizeViolation(
-      value.length - (value.match(/[\udc00-\udfff]/g)?.length ?? 0),
-      minLength,
-      maxLength,
-      'characters',
-    )
+    const pairs = rule.countsUnits ? 0 : (value.match(/[\udc00-\udfff]/g)?.length ?? 0)
+    return sizeViolation(value.length - pairs, minLength, maxLength, 'characters')
   }
   if (Array.isArray(value))
     return sizeViolation(value.length, rule.minItems, rule.maxItems, 'items')
@@ -118,6 +122,8 @@ function numberViolation(rule: Rule, value: number | bigint): string | undefined
   if (maximum !== undefined && !(value <= maximum)) return `a value of at most ${maximum}`
   if (above !== undefined && !(value > above)) return `a value above ${above}`
   if (below !== undefined && !(value < below)) return `a value below ${below}`
+  if (rule.nearMultipleOf && !isNearlyWhole(Number(value) / rule.nearMultipleOf))
+    return `a multiple of ${rule.nearMultipleOf}`
   return multipleOf === undefined || isMultiple(value, multipleOf)
     ? undefined
     : `a multiple of ${multipleOf}`
@@ -136,11 +142,14 @@ function sizeViolation(
       : undefined
 }
 
+const isNearlyWhole = (ratio: number): boolean =>
+  Math.abs(ratio - Math.round(ratio)) < 4 * Number.EPSILON * Math.max(Math.abs(ratio), 1)
+
 /** JSON numbers are decimals, so 0.3 is a multiple of 0.1, although their doubles do not divide. */
-function isMultiple(value: number | bigint, step: number): boolean {
+function isMultiple(value: number | bigint, step: number | bigint): boolean {
   if (typeof value === 'number' && !Number.isFinite(value)) return false
   if (Number.isSafeInteger(value) && Number.isSafeInteger(step))
-    return (value as number) % step === 0
+    return (value as number) % (step as number) === 0
   const [[digits, power], [stepDigits, stepPower]] = [decimal(value), decimal(step)]
   const least = Math.min(power, stepPower)
   return (

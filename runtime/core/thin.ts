@@ -69,7 +69,7 @@ function passesAlone(condition: Condition, known: Column, given: unknown): boole
   const isNumeric = known.kind === 'number' || (known.kind === 'integer' && Number.isInteger(given))
   if (typeof given === 'number' && isNumeric && !known.encode) return condition.passes(known, given)
   if (isVector(known, given)) return undefined
-  let value = unwrap(given)
+  let value = known.prepare ? known.prepare(unwrap(given)) : unwrap(given)
   if (value === undefined) {
     if (known.makeDefault || (known.required && known.default === undefined)) return undefined
     value = known.default ?? null

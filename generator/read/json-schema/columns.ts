@@ -5,9 +5,10 @@ import { quoted, shown } from '../../../runtime/core/error.js'
 import type { JsonType, Rule } from '../../../runtime/core/rule.js'
 import type { ModelColumn } from '../../model/table.js'
 import { plain } from '../document.js'
+import type { HeldAs } from './notes.js'
 import { faultIn, type Located } from './references.js'
 import type { RuleMaker } from './rules.js'
-import type { Shape } from './shape.js'
+import { type Shape, shapesUnder } from './shape.js'
 import { noteOf, type Values, valuesOf } from './values.js'
 
 const SCALAR_TYPES = ['boolean', 'integer', 'number', 'string'] as const
@@ -63,11 +64,17 @@ export function presenceOf(
   return { ...(isRequired && !(fallback && isNullable) && { required: true }), ...notNull }
 }
 
+/** Whether the program may have this type for the shape's value, or for a value inside it. */
+export const isHeldAs = (shape: Shape, type: HeldAs): boolean =>
+  shapesUnder(shape).some(({ heldAs }) => heldAs === type)
+
+/** `keptKind` gives the kind that the column has so far, if it exists and is not to be cast. */
 export function columnOf(
   name: string,
   shape: Shape,
   isRequired: boolean,
   rules: RuleMaker,
+  keptKind?: () => Kind | undefined,
 ): ModelColumn {
   try {
     checkColumnName(name)
@@ -80,9 +87,13 @@ export function columnOf(
       shape.at,
       `column ${quoted(name)} allows no value: its types or enum members exclude each other. Correct them.`,
     )
-  const [kind, type] = kindOf(values)
+  const [hinted, type] = kindOf(values)
+  // What the program has as text is a string column. Releases went by its format, and their columns stay.
+  const isText = (hinted === 'date' || hinted === 'binary') && isHeldAs(shape, 'string')
+  const kind =
+    isText && !isHeldAs(shape, 'Uint8Array') && keptKind?.() !== hinted ? 'string' : hinted
   let rule: Rule = type
-    ? rules.scalar(shape, type, values.members !== undefined)
+    ? rules.scalar(shape, type, values.members !== undefined, kind === 'int64')
     : rules.json(shape)
   let members = values.members
   if (members && type) {
@@ -108,7 +119,14 @@ export function columnOf(
     ...(Object.keys(rule).length > 0 && { rule }),
     ...(required && { required }),
     ...(kind === 'json' && { takes: SCALAR_TYPES.filter((each) => values.types.includes(each)) }),
+    ...(kind === 'string' && isHeldAs(shape, 'Date') && { alsoTakes: 'Date' }),
+    ...(kind === 'binary' && isText && { alsoTakes: 'string' }),
     description: noteOf(shape, 'description'),
   }
-  return fallback ? { ...column, default: defaultOf(column, fallback) } : column
+  const ifNull = noteOf(shape, 'ifNull')
+  return {
+    ...column,
+    ...(fallback && { default: defaultOf(column, fallback) }),
+    ...(ifNull && { ifNull: defaultOf(column, ifNull) }),
+  }
 }

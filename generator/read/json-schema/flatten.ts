@@ -1,4 +1,5 @@
 // --flatten: a property that is an object or a tuple of known shape becomes a column for each part.
+import type { Kind } from '../../../runtime/core/column.js'
 import { quoted } from '../../../runtime/core/error.js'
 import { unwrap } from '../../../runtime/core/vector.js'
 import { columnsOf, type Field } from '../../../runtime/nesting/field.js'
@@ -92,6 +93,7 @@ export class ColumnGatherer {
     private readonly row: Shape,
     private readonly rules: RuleMaker,
     private readonly flatten: boolean,
+    private readonly keptKind: (column: string) => Kind | undefined,
   ) {}
 
   add(key: string, shape: Shape, isRequired: boolean): void {
@@ -119,7 +121,7 @@ export class ColumnGatherer {
     const [key, name, dotted] = [keys.at(-1) as string, keys.join('_'), keys.join('.')]
     const parts = this.partsToSpread(path, shape, dotted)
     if (!parts) {
-      const column = columnOf(name, shape, isRequired, this.rules)
+      const column = columnOf(name, shape, isRequired, this.rules, () => this.keptKind(name))
       this.claim(name, dotted, shape)
       this.columns.set(name, [column, shape])
       const { required, notNull, default: value } = column
@@ -134,6 +136,7 @@ export class ColumnGatherer {
     if (path.length > MOST_DEPTH)
       throw faultIn(shape.at, `objects nest more than ${MOST_DEPTH} deep, too deep for --flatten.`)
     this.unenforced.push([dotted, parts.unenforced])
+    if (noteOf(shape, 'ifNull')) this.unenforced.push([dotted, new Set(['default for null'])])
     const fields = [...parts.properties].map(([inner, part]) =>
       this.fieldOf([...path, { key: inner, holder: shape }], part, parts.required.has(inner)),
     )
@@ -193,7 +196,13 @@ export class ColumnGatherer {
       for (const part of field.fields ?? []) visit(part, [...parents, field])
       if (field.column === undefined) return
       const path = [...parents, field]
-      const { required, notNull, default: own, ...column } = specs[settled.length] as ModelColumn
+      const {
+        required,
+        notNull,
+        default: own,
+        ifNull,
+        ...column
+      } = specs[settled.length] as ModelColumn
       const isAlwaysHeld = parents.every((parent) => parent.required && parent.notNull)
       const value = (isAlwaysHeld ? own : unwrap(defaults[column.name])) ?? undefined
       const isNeverNull = path.every((each) => each.notNull)
@@ -203,6 +212,8 @@ export class ColumnGatherer {
         ...(isNeverNull && { notNull: true }),
         ...(isNeeded && { required: true }),
         ...(value !== undefined && { default: value }),
+        // Otherwise the column's null may stand for a missing value, or for a missing parent.
+        ...(isAlwaysHeld && (required || own !== undefined) && { ifNull }),
       })
     }
     visit(top, [])

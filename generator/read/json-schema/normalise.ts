@@ -4,7 +4,15 @@ import { closest } from 'fastest-levenshtein'
 import { printable, quoted, shown } from '../../../runtime/core/error.js'
 import { compilePattern, isSameJson, type JsonType } from '../../../runtime/core/rule.js'
 import { type Json, type JsonObject, plain } from '../document.js'
-import { UNENFORCED_KEYWORD, UNSTORABLE_KEYWORD } from './notes.js'
+import {
+  COUNTS_UNITS_KEYWORD,
+  HELD_AS_KEYWORD,
+  type HeldAs,
+  NEAR_MULTIPLE_KEYWORD,
+  REPLACES_NULL_KEYWORD,
+  UNENFORCED_KEYWORD,
+  UNSTORABLE_KEYWORD,
+} from './notes.js'
 import { child, faultIn, type Located, type References } from './references.js'
 import { checkExpansion, emptyShape, JSON_TYPES, type Shape } from './shape.js'
 
@@ -76,6 +84,14 @@ const USUAL_SLIPS: Record<string, string> = {
   dict: 'object',
 }
 
+const NUMBER_LIMITS = [
+  'minimum',
+  'maximum',
+  'exclusiveMinimum',
+  'exclusiveMaximum',
+  'multipleOf',
+] as const
+
 const UNENFORCED = [
   'not',
   'if',
@@ -122,7 +138,7 @@ const RULES: Record<string, (reading: Reading) => void> = {
         if (hint) shape.hint = hint
         return type
       }
-      const lower = name.trim().toLowerCase()
+      const lower = name.normalize('NFKC').trim().toLowerCase()
       const nearest = Object.hasOwn(USUAL_SLIPS, lower)
         ? USUAL_SLIPS[lower]
         : closest(lower, JSON_TYPES)
@@ -192,6 +208,18 @@ const RULES: Record<string, (reading: Reading) => void> = {
         (value) => Number.isInteger(value) && value >= 0,
       )
       if (size !== undefined) limits[keyword] = size
+    }
+  },
+
+  'A 64-bit column needs the digits that a double would round'({ shape, schema }) {
+    for (const keyword of NUMBER_LIMITS) {
+      // Draft 4 has an exclusive bound under the name of the inclusive one.
+      const isFlagged = schema.get(keyword) === true
+      const value = schema.get(isFlagged ? keyword.replace('exclusiveM', 'm') : keyword)
+      if (typeof value !== 'bigint' || shape.limits[keyword] === undefined) continue
+      const isImplied = keyword === 'maximum' && value === 2n ** 63n - 1n
+      if (BigInt(Number(value)) !== value && BigInt.asIntN(64, value) === value && !isImplied)
+        shape.exactLimits = { ...shape.exactLimits, [keyword]: value }
     }
   },
 
@@ -312,13 +340,25 @@ const RULES: Record<string, (reading: Reading) => void> = {
     reading.shape.unenforced.push(...notes.map((note) => printable(String(note))))
   },
 
+  'A library has its own way to hold a value, to divide and to count'(reading) {
+    const { shape, schema } = reading
+    shape.heldAs = reading.get<HeldAs>(HELD_AS_KEYWORD, 'text', isText)
+    const step = reading.number(NEAR_MULTIPLE_KEYWORD)
+    if (step !== undefined) shape.limits.nearMultipleOf = step
+    if (schema.has(COUNTS_UNITS_KEYWORD)) shape.limits.countsUnits = true
+    for (const { at } of shape.anyOf.flat()) {
+      const ifNull = child(at, REPLACES_NULL_KEYWORD) && child(at, 'default')
+      if (ifNull) shape.ifNull = ifNull
+    }
+  },
+
   'Titles, descriptions and defaults are kept'({ shape, schema }) {
     for (const keyword of ['title', 'description'] as const) {
       const text = schema.get(keyword)
       if (typeof text === 'string' && text.trim() !== '') shape[keyword] = text
     }
     const fallback = child(shape.at, 'default')
-    if (fallback) shape.default = fallback
+    if (fallback && !schema.has(REPLACES_NULL_KEYWORD)) shape.default = fallback
   },
 }
 

@@ -1,7 +1,8 @@
 // Shapes as the rules that a sink checks, in their shortest form.
-import type { JsonType, Rule } from '../../../runtime/core/rule.js'
+import { findViolation, type JsonType, type Rule } from '../../../runtime/core/rule.js'
+import { plain } from '../document.js'
 import { faultIn } from './references.js'
-import { isShared, type Shape } from './shape.js'
+import { isShared, type Limits, type Shape } from './shape.js'
 import { withoutNull } from './values.js'
 
 const MOST_RULES = 500_000
@@ -9,17 +10,21 @@ const MOST_RULES = 500_000
 const isEmpty = (rule: Rule): boolean => Object.keys(rule).length === 0
 
 /** These change meaning beside each other, so they stay in the rule that they came in. */
-const NEIGHBOURS = ['properties', 'additionalProperties', 'prefixItems', 'items']
+const NEIGHBOURS = [
+  ['properties', 'additionalProperties', 'prefixItems', 'items'],
+  ['minLength', 'maxLength', 'countsUnits'],
+]
 
 function all(rules: readonly Rule[]): Rule {
   const merged: Rule = {}
   const rest: Rule[] = []
   for (const rule of rules) {
-    const isNested = (each: Rule): boolean => NEIGHBOURS.some((keyword) => keyword in each)
+    const isInBoth = (keywords: string[]): boolean =>
+      [rule, merged].every((each) => keywords.some((keyword) => keyword in each))
     const clashes =
       'allOf' in rule ||
       Object.keys(rule).some((keyword) => keyword in merged) ||
-      (isNested(rule) && isNested(merged))
+      NEIGHBOURS.some(isInBoth)
     if (clashes) rest.push(rule)
     else Object.assign(merged, rule)
   }
@@ -32,37 +37,66 @@ function any(rules: readonly Rule[]): Rule {
   return rules.length === 1 ? (rules[0] as Rule) : { anyOf: rules }
 }
 
+const orDefault = (rule: Rule, { allowsDefault, default: at }: Shape): Rule =>
+  allowsDefault && at ? any([rule, { enum: [plain(at.value)] }]) : rule
+
 const BY_TYPE: Partial<Record<JsonType, RegExp>> = {
-  integer: /imum$|^multipleOf$/,
-  number: /imum$|^multipleOf$/,
-  string: /Length$|^pattern$/,
+  integer: /imum$|ultipleOf$/,
+  number: /imum$|ultipleOf$/,
+  string: /Length$|^countsUnits$|^pattern$/,
+}
+
+/** TypeBox calls a property or an item required although it has a default. */
+function withoutFilled(
+  { required, minItems }: Limits,
+  fills: ReadonlyMap<string, unknown>,
+): Limits {
+  return {
+    ...(required && { required: required.filter((key) => !fills.has(key)) }),
+    ...(minItems && { minItems: Math.min(minItems, ...[...fills.keys()].map(Number)) }),
+  }
+}
+
+/** A default such as `{}` gets the defaults of its own parts now, so that a call needs one pass. */
+function completeDefaults({ defaults, properties, prefixItems }: Rule, root: Rule): void {
+  for (const [key, value] of Object.entries(defaults ?? {})) {
+    const fills: (() => void)[] = []
+    findViolation(properties?.[key] ?? prefixItems?.[Number(key)] ?? {}, value, fills, root)
+    for (const fill of fills) fill()
+  }
 }
 
 /** Makes the rules of one schema's columns, and bounds their size together. */
 export class RuleMaker {
   private count = 0
 
-  /** For a value that is known to have this type and not to be null. `isListed` leaves out enums. */
-  scalar(shape: Shape, type: JsonType, isListed: boolean): Rule {
+  /**
+   * For a value that is known to have this type and not to be null. `isListed` leaves out enums, and
+   * `isExact` keeps all the digits of a bound.
+   */
+  scalar(shape: Shape, type: JsonType, isListed: boolean, isExact = false): Rule {
     this.spend(shape)
     const { types, enum: members } = shape.limits
     const isImplied =
       !types || types.includes(type) || (type === 'integer' && types.includes('number'))
     const own = Object.entries(shape.limits).filter(([keyword]) => BY_TYPE[type]?.test(keyword))
-    const inner = (part: Shape): Rule => this.scalar(part, type, isListed)
-    return all([
+    const inner = (part: Shape): Rule => this.scalar(part, type, isListed, isExact)
+    const rule = all([
       {
         ...(!isImplied && { types }),
         ...(members && !isListed && { enum: members }),
         ...Object.fromEntries(own),
+        ...(isExact && shape.exactLimits),
       },
       ...shape.allOf.map(inner),
       ...shape.anyOf.map((choices) => any(withoutNull(choices).map(inner))),
     ])
+    return orDefault(rule, shape)
   }
 
   json(shape: Shape): Rule {
     const shared = new Map<Shape, number>()
+    const filling: Rule[] = []
     const inner = (each: Shape): Rule => {
       if (!isShared(each)) return spelt(each)
       if (!shared.has(each)) shared.set(each, shared.size)
@@ -70,27 +104,34 @@ export class RuleMaker {
     }
     const spelt = (each: Shape): Rule => {
       this.spend(each)
-      const { properties, additionalProperties, prefixItems, items } = each
+      const { properties, additionalProperties, prefixItems, items, fills } = each
+      const own: Rule = {
+        ...each.limits,
+        ...(fills && withoutFilled(each.limits, fills)),
+        ...(properties && {
+          properties: Object.fromEntries(
+            [...properties].map(([name, property]) => [name, inner(property)]),
+          ),
+        }),
+        ...(additionalProperties && { additionalProperties: inner(additionalProperties) }),
+        ...(prefixItems && { prefixItems: prefixItems.map(inner) }),
+        ...(items && { items: inner(items) }),
+        ...(fills && {
+          defaults: Object.fromEntries([...fills].map(([key, at]) => [key, plain(at.value)])),
+        }),
+      }
+      if (fills) filling.push(own)
       const rule = all([
-        {
-          ...each.limits,
-          ...(properties && {
-            properties: Object.fromEntries(
-              [...properties].map(([name, property]) => [name, inner(property)]),
-            ),
-          }),
-          ...(additionalProperties && { additionalProperties: inner(additionalProperties) }),
-          ...(prefixItems && { prefixItems: prefixItems.map(inner) }),
-          ...(items && { items: inner(items) }),
-        },
+        own,
         ...each.allOf.map(inner),
         ...each.anyOf.map((choices) => any(choices.map(inner))),
       ])
-      return each.nullable ? any([rule, { types: ['null'] }]) : rule
+      return orDefault(each.nullable ? any([rule, { types: ['null'] }]) : rule, each)
     }
     const rule = inner(shape)
     const definitions: Rule[] = []
     for (const each of shared.keys()) definitions.push(spelt(each))
+    for (const each of filling) completeDefaults(each, { definitions })
     return definitions.length > 0 ? { ...rule, definitions } : rule
   }
 

@@ -1,5 +1,6 @@
 import type { JsonType, Rule } from '../../../runtime/core/rule.js'
 import { MOST_DEPTH } from '../document.js'
+import type { HeldAs } from './notes.js'
 import { faultIn, type Located } from './references.js'
 
 export const JSON_TYPES: readonly JsonType[] = [
@@ -20,6 +21,7 @@ export type Limits = {
     | 'items'
     | 'properties'
     | 'additionalProperties'
+    | 'defaults'
     | 'allOf'
     | 'anyOf'
     | 'ref'
@@ -39,9 +41,18 @@ export interface Shape {
   nullable?: boolean
   /** The kind that a format or an encoding asks for. */
   hint?: 'int64' | 'date' | 'binary'
+  heldAs?: HeldAs | undefined
+  /** The bounds and steps that `limits` has rounded to doubles. */
+  exactLimits?: Limits
   title?: string
   description?: string
   default?: Located
+  /** The default is stored although it breaks the limits, so that one value is allowed. */
+  allowsDefault?: boolean
+  /** Takes the place of a null. */
+  ifNull?: Located
+  /** Inside a JSON column, the defaults of the properties or items to fill in, by key. */
+  fills?: Map<string, Located> | undefined
   properties?: Map<string, Shape>
   additionalProperties?: Shape
   prefixItems?: Shape[]
@@ -73,6 +84,14 @@ export function innerOf({
   return [...(properties?.values() ?? []), additionalProperties, ...prefixItems, items].filter(
     (inner) => inner !== undefined,
   )
+}
+
+/** A shape, and all those that apply to its value or to a value inside it. */
+export function shapesUnder(start: Shape): Shape[] {
+  const shapes = new Set([start])
+  for (const shape of shapes)
+    for (const next of [...partsOf(shape), ...innerOf(shape)]) shapes.add(next)
+  return [...shapes]
 }
 
 /** A shape that is written once under a name, and not wherever it is used. */

@@ -1,4 +1,5 @@
 import { basename } from 'node:path'
+import type { Kind } from '../../../runtime/core/column.js'
 import { quoted } from '../../../runtime/core/error.js'
 import { snakeCase } from '../../model/names.js'
 import type { TableModel } from '../../model/table.js'
@@ -9,13 +10,16 @@ import { findRow, isForbidden } from './row.js'
 import { rowTypes } from './row-types.js'
 import { RuleMaker } from './rules.js'
 import { emptyShape, type Shape } from './shape.js'
-import { noteOf, unenforcedUnder } from './values.js'
+import { noteOf } from './values.js'
+import { differenceWarnings } from './warnings.js'
 
 export interface TableOptions {
   /** The table's name, in place of the one that the schema suggests. */
   readonly name?: string | undefined
   /** Whether to flatten the table of this name. */
   flattens(name: string): boolean
+  /** The kind that an earlier run gave a column of this table, unless the column is to be cast. */
+  keptKind(table: string, column: string): Kind | undefined
 }
 
 /** `pointer` picks one schema out of a larger document, such as an OpenAPI one. */
@@ -49,7 +53,7 @@ export async function tableOf(
   root: Shape,
   input: string,
   ownName: string,
-  { name = ownName, flattens }: TableOptions,
+  { name = ownName, flattens, keptKind }: TableOptions,
 ): Promise<TableModel> {
   const { shape, row } = findRow(root)
   const warnings: string[] = []
@@ -62,7 +66,9 @@ export async function tableOf(
     properties.set(required, emptyShape(shape.at))
   }
   const flatten = flattens(name)
-  const gatherer = new ColumnGatherer(shape, new RuleMaker(), flatten)
+  const gatherer = new ColumnGatherer(shape, new RuleMaker(), flatten, (column) =>
+    keptKind(name, column),
+  )
   for (const [key, property] of properties)
     if (!isForbidden(property)) gatherer.add(key, property, row.required.has(key))
   const columns = [...gatherer.columns.values()]
@@ -80,25 +86,6 @@ export async function tableOf(
       rowTypes: await rowTypes(columns, description),
       nested: flatten ? gatherer.nested : undefined,
     },
-    warnings: [...warnings, ...gatherer.warnings, ...unenforcedWarning(row.unenforced, gatherer)],
+    warnings: [...warnings, ...gatherer.warnings, ...differenceWarnings(row.unenforced, gatherer)],
   }
-}
-
-function unenforcedWarning(ofRow: Set<string>, { columns, unenforced }: ColumnGatherer): string[] {
-  const places = new Map([...ofRow].map((keyword) => [keyword, ['the row']]))
-  const note = (name: string, keywords: Iterable<string>): void => {
-    for (const keyword of keywords)
-      places.set(keyword, [...(places.get(keyword) ?? []).slice(0, 4), quoted(name)])
-  }
-  for (const [name, keywords] of unenforced) note(name, keywords)
-  for (const [{ name, kind, rule }, shape] of columns.values()) {
-    note(name, unenforcedUnder(shape))
-    // These are about the base64 text, which a call never gives.
-    if (kind === 'binary') note(name, Object.keys(rule ?? {}))
-  }
-  const list = [...places].map(
-    ([keyword, where]) =>
-      `${keyword} (${where.slice(0, 4).join(', ')}${where.length > 4 ? ' and more' : ''})`,
-  )
-  return list.length > 0 ? [`The sink does not enforce: ${list.join('; ')}.`] : []
 }

@@ -1,6 +1,6 @@
 // What a shape allows once its references and combinations are taken together.
 import { hasType, isSameJson, type JsonType } from '../../../runtime/core/rule.js'
-import { innerOf, JSON_TYPES, partsOf, type Shape } from './shape.js'
+import { JSON_TYPES, type Shape, shapesUnder } from './shape.js'
 
 export interface Values {
   /** `number` implies `integer` here, and both are listed. */
@@ -86,7 +86,7 @@ export function valuesOf(shape: Shape): Values {
 }
 
 /** A shape's own note, or else the first among the shapes that it stands for. */
-export function noteOf<Key extends 'title' | 'description' | 'default'>(
+export function noteOf<Key extends 'title' | 'description' | 'default' | 'ifNull'>(
   shape: Shape,
   key: Key,
 ): Shape[Key] | undefined {
@@ -138,12 +138,10 @@ function areDisjoint(choices: readonly Shape[]): boolean {
 /** The validation keywords in and under these shapes that a sink does not enforce. */
 export function unenforcedUnder(start: Shape): Set<string> {
   const keywords = new Set<string>()
-  const shapes = new Set([start])
-  for (const shape of shapes) {
+  for (const shape of shapesUnder(start)) {
     for (const keyword of shape.unenforced) keywords.add(keyword)
     if (shape.oneOf && !areDisjoint(shape.oneOf) && !areTagged(shape.oneOf))
       keywords.add('oneOf, checked as anyOf')
-    for (const next of [...partsOf(shape), ...innerOf(shape)]) shapes.add(next)
   }
   return keywords
 }

@@ -1,8 +1,9 @@
 // Turns a library's JSON Schema into the plain JSON that a file would hold.
 import { quoted } from '../../../runtime/core/error.js'
+import { isRecord } from '../../../runtime/core/options.js'
 import { badSchema, type Json, type JsonObject, MOST_DEPTH } from '../document.js'
-import { UNENFORCED_KEYWORD } from '../json-schema/notes.js'
-import { type Draft, needsFlags, notesOn } from './draft.js'
+import { type Draft, notesOn, noteUnenforced, TAKES_UNDEFINED_KEYWORD } from './draft.js'
+import { typeboxDraft } from './typebox.js'
 
 /** Stands for a bigint where a library passes its schema through `JSON.stringify`. */
 const BIGINT_KEY = 'x-outputter-bigint'
@@ -26,23 +27,23 @@ export function allowingBigints<T>(convert: () => T): T {
   }
 }
 
-/** A schema in standard keywords, with notes of what it checks beyond them. Most of this is TypeBox's. */
-function standardised(draft: Draft): Draft {
-  const schema = { ...draft }
-  const notes = [...notesOn(draft)]
-  if (Symbol.for('TypeBox.Transform') in draft || '~codec' in draft) notes.push('transform')
-  if ('~refine' in draft) notes.push('refinement')
-  notes.push(...Object.keys(draft).filter((keyword) => /(?:Timestamp|ByteLength)$/.test(keyword)))
-  const { type, source, flags, format } = draft
-  const pattern = type === 'RegExp' ? new RegExp(source as string, flags as string) : draft.pattern
-  if (type === 'RegExp') schema.type = 'string'
-  if (pattern instanceof RegExp) {
-    schema.pattern = needsFlags(pattern.flags) ? undefined : pattern.source
-    if (needsFlags(pattern.flags)) notes.push('pattern with flags')
-  }
-  if (typeof format === 'string' && !pattern && !draft.allOf && !MET_FORMATS.test(format))
-    if (!notes.some((note) => note.startsWith('format '))) notes.push(`format ${format}`)
-  return notes.length > 0 ? { ...schema, [UNENFORCED_KEYWORD]: [...new Set(notes)] } : schema
+function takesUndefined(schema: unknown): boolean {
+  if (!isRecord(schema)) return false
+  const { type, anyOf } = schema
+  if (TAKES_UNDEFINED_KEYWORD in schema || type === 'undefined' || type === 'void') return true
+  return Array.isArray(anyOf) && anyOf.some(takesUndefined)
+}
+
+/** A schema in the keywords that the reader knows, with notes of what it checks beyond them. */
+function standardised(given: Draft): Draft {
+  const schema = typeboxDraft(given)
+  const { format, pattern, allOf, properties, required } = schema
+  if (typeof format === 'string' && !pattern && !allOf && !MET_FORMATS.test(format))
+    if (!notesOn(schema).some((note) => /^format |^pattern with flags$/.test(note)))
+      noteUnenforced(schema, `format ${format}`)
+  if (isRecord(properties) && Array.isArray(required))
+    schema.required = required.filter((key) => !takesUndefined(properties[key]))
+  return schema
 }
 
 export function toJson(

@@ -12,7 +12,9 @@ import { type TableOptions, tableName, tableOf } from '../json-schema/table.js'
 import { arktypeDraft } from './arktype.js'
 import { withoutComputedDefaults } from './defaults.js'
 import type { Convert, Draft } from './draft.js'
+import { prepareFilling } from './filling.js'
 import { allowingBigints, toJson } from './json.js'
+import { isTypeBox } from './typebox.js'
 import { valibotDraft } from './valibot.js'
 import { zodDraft } from './zod.js'
 
@@ -42,9 +44,7 @@ const standardOf = (value: unknown): Standard | undefined => Object(value)['~sta
 const isPlainSchema = (value: unknown): value is Draft =>
   isRecord(value) &&
   !standardOf(value) &&
-  (Symbol.for('TypeBox.Kind') in value ||
-    '~kind' in value ||
-    (value.type === 'object' && isRecord(value.properties)))
+  (isTypeBox(value) || (value.type === 'object' && isRecord(value.properties)))
 
 /** Each exported value with its names. `default` comes last, since any other name says more. */
 function namesOfExports(exported: unknown): Map<unknown, string[]> {
@@ -123,6 +123,7 @@ class SchemaFile {
         references.adopt(path, toJson(other))
     const root = normalise(references.adopt(path, json), references)
     if (propertiesOf(root).properties.size === 0) return undefined
+    if (standardOf(schema) || isTypeBox(schema as object)) prepareFilling(root)
     const label = exportNames.find((name) => name !== 'default')
     return { exportNames, name: tableName(root, label, path), root }
   }
