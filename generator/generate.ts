@@ -2,6 +2,7 @@
 import { ledgerKey } from '../runtime/backends/table/ledger.js'
 import type { DialectName, Migration } from '../runtime/core/definition.js'
 import { OutputterError, quoted } from '../runtime/core/error.js'
+import { type Start, secondHistoryWarnings } from './drizzle-kit.js'
 import { keptKind } from './earlier-kinds.js'
 import { compare, diffOf, isStale, writeAllOrNone } from './emit/files.js'
 import { type File, GeneratedFolder } from './emit/folder.js'
@@ -112,11 +113,14 @@ export async function generateFrom(
     models.map((model) => [model, {} as Partial<Record<DialectName, Migration[]>>]),
   )
   const hints = new Hints(options)
+  const starts: Start[] = []
   for (const [dialect, chain] of chains) {
     const own = models.filter((model) => dialects.get(model)?.includes(dialect))
     const planner = new Planner(chain, hints)
     const planned = own.filter((model) => migrated.includes(model))
+    const fresh = planned.filter((model) => historyOf(chain, model).length === 0)
     const tables = planner.plan(planned)
+    if (fresh.length > 0) starts.push({ chain, added: planner.added, tables: fresh.map(filesOf) })
     for (const model of own) {
       if (tables.has(model))
         Object.assign(embedded.get(model) as object, { [dialect]: historyOf(chain, model) })
@@ -137,6 +141,8 @@ export async function generateFrom(
 
   const stale = files.map(([path, text]) => compare(path, text)).filter(isStale)
   if (!check) writeAllOrNone(stale)
+  // This comes last, since drizzle's config may cover a file that has only now been written.
+  if (options.migrations === undefined) warnings.push(...starts.flatMap(secondHistoryWarnings))
   return {
     modules: models.map((model) => filesOf(model).modulePath),
     changed: stale.map(({ path }) => path),

@@ -1,7 +1,4 @@
 // Finds a drizzle schema file's tables and its casing setting.
-import { existsSync } from 'node:fs'
-import { dirname, join, resolve } from 'node:path'
-import { Node, Project, SyntaxKind } from 'ts-morph'
 import { isVersion1 } from '../../../runtime/backends/drizzle/column.js'
 import {
   drizzleColumns,
@@ -10,10 +7,8 @@ import {
 } from '../../../runtime/backends/drizzle/table.js'
 import { quoted } from '../../../runtime/core/error.js'
 import { isRecord } from '../../../runtime/core/options.js'
-import { badSchema, readText } from '../document.js'
-
-const CASINGS = ['snake_case', 'camelCase'] as const
-export type Casing = (typeof CASINGS)[number]
+import { badSchema } from '../document.js'
+import { type Casing, configuredCasing } from './config.js'
 
 export interface Exports {
   /** Each table, with the keys that lead to it. */
@@ -54,41 +49,6 @@ export function drizzleExports(exported: unknown): Exports {
 
 function isHolder(value: unknown): boolean {
   return isRecord(value) || Object.prototype.toString.call(value) === '[object Module]'
-}
-
-function casingIn(config: string, text: string): Casing | undefined {
-  const file = new Project({ useInMemoryFileSystem: true }).createSourceFile('config.ts', text)
-  const isCalled = (node: Node | undefined, name: string): boolean =>
-    (Node.isPropertyAssignment(node) || Node.isShorthandPropertyAssignment(node)) &&
-    node.getName().replace(/["']/g, '') === name
-  // The one under `introspect` is another setting.
-  const setting = file.getFirstDescendant(
-    (node) => isCalled(node, 'casing') && !isCalled(node.getParent()?.getParent(), 'introspect'),
-  )
-  if (!setting) return undefined
-  const given =
-    setting.asKind(SyntaxKind.PropertyAssignment)?.getInitializer()?.getText() ?? 'casing'
-  const value = file.getVariableDeclaration(given)?.getInitializer()?.getText() ?? given
-  const named = CASINGS.filter((casing) => value.includes(casing))
-  if (named.length === 1 || value === 'undefined') return named[0]
-  throw badSchema(
-    `The casing in ${quoted(config)} cannot be told without running it. Pass --casing ${CASINGS.join(' or ')}.`,
-  )
-}
-
-/** The `casing` of the nearest drizzle.config. It is not run, since that often needs secrets. */
-function configuredCasing(path: string, sources: Set<string>): Casing | undefined {
-  for (let folder = dirname(resolve(path)); ; folder = dirname(folder)) {
-    const config = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs', 'json']
-      .map((ending) => join(folder, `drizzle.config.${ending}`))
-      .find((file) => existsSync(file))
-    if (config) {
-      sources.add(config)
-      const text = config.endsWith('.json') ? `(${readText(config)})` : readText(config)
-      return casingIn(config, text)
-    }
-    if (existsSync(join(folder, 'package.json')) || dirname(folder) === folder) return undefined
-  }
 }
 
 /** The casing that makes SQL names from these tables' keys. In drizzle-orm 1.0 a table has its own. */

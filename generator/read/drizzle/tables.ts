@@ -7,7 +7,8 @@ import { quoted } from '../../../runtime/core/error.js'
 import type { TableModel } from '../../model/table.js'
 import { badSchema } from '../document.js'
 import { explainFailure } from '../user-module.js'
-import { type Casing, casingFor, type Exports } from './load.js'
+import type { Casing } from './config.js'
+import { casingFor, type Exports } from './load.js'
 import { type NameOf, SqlTableReader } from './sql-table.js'
 
 export async function readDrizzle(
