@@ -6,6 +6,8 @@ import { parquetWriteFile } from 'hyparquet-writer'
 import polars from 'nodejs-polars'
 import { makeOutput, readOutput } from 'outputter-gen'
 import { test } from 'uvu'
+import { readPacked } from '../../dist/runtime/backends/parquet/hybrid.js'
+import { Cursor } from '../../dist/runtime/backends/parquet/thrift.js'
 import { query, queryColumns } from '../support/duckdb.js'
 import { rejects } from '../support/errors.js'
 import { build, objectOf } from '../support/modules.js'
@@ -58,6 +60,12 @@ const VALUES = [
   ["'-infinity'::DATE", '-infinity'],
   ["'6ba7b810-9dad-11d1-80b4-00c04fd430c8'::UUID", '6ba7b810-9dad-11d1-80b4-00c04fd430c8'],
   ["'b'::ENUM('a', 'b')", 'b'],
+  ["{ '__proto__': 1, 'a.b': 2, a: { b: 3 } }", JSON.parse('{"__proto__":1,"a.b":2,"a":{"b":3}}')],
+  ['12345678901234567.89::DECIMAL(20,2)::VARIANT', '12345678901234567.89'],
+  [
+    "{ d: [12345678901234567.89, 0.1], value: '\\x0C\\x07'::BLOB, '__proto__': NULL }::VARIANT",
+    JSON.parse('{"d":["12345678901234567.89",0.1],"value":[12,7],"__proto__":null}'),
+  ],
 ]
 
 test('no value is rounded or made null: what a number cannot hold is text', async () => {
@@ -78,6 +86,35 @@ test('one decimal that is too long makes its column text, and a schema that says
   ])
   const typed = await build(objectOf({ a: { type: 'number' } }))
   await rejects(() => typed.readOutput(path), 'BAD_FILE', /12345678901234567\.89.*"a"/)
+})
+
+test('an unsigned integer keeps its top bit at the start of a delta page', async () => {
+  const seeds = [3000000000, 3000000001, 7]
+  const path = await byDuckDb(`SELECT unnest([${seeds}]::UINTEGER[]) AS a`, 'PARQUET_VERSION v2')
+  assert.deepEqual((await readOutput(path)).column('a'), seeds)
+})
+
+test("a VARIANT's objects keep their own fields, whichever of them are shredded", async () => {
+  const rows = [{ a: { b: 1 } }, { a: { b: 2, c: 'x' } }, { a: {}, b: null }, { b: false }, [], 0]
+  const path = await byDuckDb(
+    `SELECT unnest([${rows.map((row) => `'${JSON.stringify(row)}'`)}])::JSON::VARIANT AS v`,
+    "SHREDDING { v: 'STRUCT(a STRUCT(b BIGINT), b BOOLEAN)' }",
+  )
+  assert.deepEqual((await readOutput(path)).column('v'), rows)
+})
+
+test('indexes into a dictionary are read at every width, up to the 32 bits that fastparquet uses', () => {
+  for (let width = 1; width <= 32; width++) {
+    const wanted = Int32Array.from(
+      { length: 16 },
+      (_, i) => (i * 0x9e3779b1) % 2 ** Math.min(width, 31),
+    )
+    const packed = wanted.reduceRight((bits, value) => (bits << BigInt(width)) | BigInt(value), 0n)
+    const bytes = Buffer.from(packed.toString(16).padStart(4 * width, '0'), 'hex').reverse()
+    const found = new Int32Array(16)
+    readPacked(new Cursor(bytes), found, width)
+    assert.deepEqual(found, wanted)
+  }
 })
 
 test("flat columns read the same in each writer's pages and encodings", async () => {

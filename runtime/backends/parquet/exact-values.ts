@@ -1,6 +1,5 @@
 // From the values that hyparquet gives to cells, without changing one. What a number or a Date cannot
 // hold becomes text.
-import type * as Library from 'hyparquet'
 import type { Cell } from '../../core/cell.js'
 import type { Column } from '../../core/column.js'
 import { fitsDouble, textCell } from '../cells/text-cell.js'
@@ -38,9 +37,16 @@ function moment(count: bigint, perMillisecond: bigint, endless = 2n ** 63n - 1n)
     : date.toISOString().replace('Z', `${String(perMillisecond + rest).slice(1)}Z`)
 }
 
+export const bufferOf = (bytes: Uint8Array): Buffer =>
+  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
+
 /** The library's own decoder would drop a leading U+FEFF. */
-function textOf(bytes: Uint8Array): string {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString()
+const textOf = (bytes: Uint8Array): string => bufferOf(bytes).toString()
+
+/** Assigning alone would lose a field called `__proto__`. */
+export function setField(object: Record<string, unknown>, name: string, value: unknown): void {
+  if (name === '__proto__') Object.defineProperty(object, name, { value, enumerable: true })
+  else object[name] = value
 }
 
 /** An integer that parsing would round is read as text. */
@@ -62,75 +68,8 @@ export const PARSERS = {
   timestampFromNanoseconds: (count: bigint) => moment(count, 1_000_000n),
 }
 
-function scaleOf({
-  converted_type,
-  logical_type,
-  scale,
-}: Library.SchemaElement): number | undefined {
-  if (logical_type?.type === 'DECIMAL') return logical_type.scale
-  return converted_type === 'DECIMAL' ? (scale ?? 0) : undefined
-}
-
-function isMap({ element, children: [entry, ...more] }: Library.SchemaTree): boolean {
-  return element.converted_type === 'MAP' && more.length === 0 && entry?.children.length === 2
-}
-
-/**
- * The schema to give the library. It would round decimals, and turn a map's keys into text in its own
- * way, so it is not told which columns those are. `finished` completes their values.
- */
-export function withoutLossyTypes(node: Library.SchemaTree): Library.SchemaElement[] {
-  const { element, children } = node
-  const { converted_type, logical_type, ...bare } = element
-  const unchanged = (tree: Library.SchemaTree): Library.SchemaElement[] => [
-    tree.element,
-    ...tree.children.flatMap(unchanged),
-  ]
-  if (logical_type?.type === 'VARIANT') return unchanged(node)
-  if (converted_type === 'ENUM' || logical_type?.type === 'ENUM')
-    return [{ ...bare, converted_type: 'UTF8' }]
-  if (logical_type?.type === 'JSON') return [{ ...bare, converted_type: 'JSON' }]
-  if (logical_type?.type === 'DATE') return [{ ...bare, converted_type: 'DATE' }]
-  const isLossy = scaleOf(element) !== undefined || isMap(node)
-  return [isLossy ? bare : element, ...children.flatMap(withoutLossyTypes)]
-}
-
-/** A value that was read with the schema of `withoutLossyTypes`, as it is meant. */
-export function finished(node: Library.SchemaTree, value: unknown): unknown {
-  const { element, children } = node
-  if (value === null || value === undefined) return null
-  if (element.logical_type?.type === 'VARIANT') return value
-  const [first] = children
-  if (!first) {
-    const scale = scaleOf(element)
-    if (scale === undefined) return value
-    if (!Array.isArray(value)) return new Decimal(value as Uint8Array, scale)
-  }
-  if (Array.isArray(value)) {
-    // A list has one or two levels of the schema between itself and its items.
-    const isList = element.converted_type === 'LIST' && first && first.children.length <= 1
-    const item = isList ? (first.children[0] ?? first) : node
-    return value.map((each) => finished(item, each))
-  }
-  const fields = children.map((child) => {
-    const { name } = child.element
-    return [name, finished(child, (value as Record<string, unknown>)[name])] as const
-  })
-  if (!isMap(node)) return Object.fromEntries(fields)
-  const [keyName, valueName] = first?.children.map((child) => child.element.name) ?? []
-  const entries = (fields[0]?.[1] ?? []) as Record<string, unknown>[]
-  return Object.fromEntries(
-    entries.map((entry) => [keyText(entry[keyName as string]), entry[valueName as string]]),
-  )
-}
-
-function keyText(key: unknown): string {
-  const text = jsonText(key)
-  return text.startsWith('"') ? JSON.parse(text) : text
-}
-
 /** What JSON lacks, or parsing it would round, becomes text. Bytes become a list of numbers. */
-function jsonText(value: unknown): string {
+export function jsonText(value: unknown): string {
   if (typeof value === 'number')
     return Object.is(value, -0) ? '-0' : Number.isFinite(value) ? String(value) : `"${value}"`
   if (typeof value === 'bigint')

@@ -8,7 +8,8 @@ import type { Column, Kind } from '../../core/column.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import { readAt } from '../../system/io.js'
 import type { ChunkDecoder, PlainType } from './chunk-decoder.js'
-import { finished, PARSERS, withoutLossyTypes } from './exact-values.js'
+import { disguised, finished } from './disguise.js'
+import { PARSERS } from './exact-values.js'
 import { MAGIC, METADATA_KEY, type Metadata } from './format.js'
 
 export interface Group {
@@ -69,7 +70,6 @@ export class StoredFile {
   readonly groups: readonly Group[]
   readonly isOurs: boolean
   private readonly metadata: Library.FileMetaData
-  private readonly schema: Library.SchemaTree
   private readonly nodes: ReadonlyMap<string, Library.SchemaTree>
 
   constructor(
@@ -78,9 +78,9 @@ export class StoredFile {
   ) {
     this.stamp = stamp
     this.metadata = library.parquetMetadata(footer, { parsers: BOUND_PARSERS })
-    this.schema = library.parquetSchema(this.metadata)
-    this.nodes = new Map(this.schema.children.map((node) => [node.element.name, node]))
-    if (this.nodes.size < this.schema.children.length) throw new Error('two columns have one name')
+    const { children } = library.parquetSchema(this.metadata)
+    this.nodes = new Map(children.map((node) => [node.element.name, node]))
+    if (this.nodes.size < children.length) throw new Error('two columns have one name')
 
     const entry = this.metadata.key_value_metadata?.find(({ key }) => key === METADATA_KEY)
     const own: Metadata | null = JSON.parse(entry?.value ?? 'null')
@@ -164,6 +164,7 @@ export class StoredFile {
   async values(fd: number, group: Group, name: string): Promise<unknown[]> {
     const { size } = fstatSync(fd)
     const { stored, rowCount } = group
+    const node = this.nodes.get(name) as Library.SchemaTree
     const scan = await this.library.parquetScan({
       file: {
         byteLength: size,
@@ -172,20 +173,13 @@ export class StoredFile {
           return readAt(fd, start, end - start).buffer as ArrayBuffer
         },
       },
-      metadata: {
-        ...this.metadata,
-        schema: withoutLossyTypes(this.schema),
-        row_groups: [stored],
-        num_rows: stored.num_rows,
-      },
-      columns: [name],
+      metadata: { ...this.metadata, ...disguised(node, stored) },
       compressors: await decompressors(stored.columns.map(({ meta_data }) => meta_data?.codec)),
       utf8: false,
       parsers: PARSERS as Partial<Library.ParquetParsers>,
     })
-    const values = await scan.readColumn({ column: name, rowStart: 0, rowEnd: rowCount })
+    const values = await scan.readColumn({ column: '0', rowStart: 0, rowEnd: rowCount })
     if (values.length < rowCount) throw new Error('it has fewer values than rows')
-    const node = this.nodes.get(name) as Library.SchemaTree
     return Array.from(values as ArrayLike<unknown>, (value) => finished(node, value))
   }
 
