@@ -8,6 +8,7 @@ import {
   type Dialect,
   doubleQuoted,
   type Field,
+  type Guard,
   hex,
   KIND_COMMENT,
   type StoredColumn,
@@ -15,6 +16,7 @@ import {
   type TableName,
   tableSql,
 } from '../table/dialect.js'
+import { DAYS, matching, times, upTo } from '../table/guard.js'
 import { isRowError } from './errors.js'
 import { withSchemaLock } from './lock.js'
 import { OWN_KEY } from './primary-key.js'
@@ -107,6 +109,51 @@ function meaning(type: string): Pick<StoredColumn, 'kind' | 'holds' | 'isIntegra
   return { kind: 'string', holds: /text|varchar/.test(type) ? ['string', 'json'] : ['string'] }
 }
 
+const NO_ZERO = matching(/^(?!-?0(?:\.0)?$|false$)/, 'any integer but 0, which it would replace')
+const TEXT_BYTES: Record<string, number> = { tinytext: 255, text: 65_535, mediumtext: 2 ** 24 - 1 }
+const ESCAPED: Record<string, string> = {
+  "''": "'",
+  '\\\\': '\\',
+  '\\0': '\0',
+  '\\n': '\n',
+  '\\r': '\r',
+}
+
+/** `declared` is the type as the server gives it, with the case of its members. */
+function guardOf(declared: string): Guard | undefined {
+  const [, base = '', size = '0'] = /^(\w+)(?:\((\d+))?/.exec(declared) ?? []
+  if (base === 'enum' || base === 'set') return membersGuard(declared, base === 'set')
+  if (base === 'varchar') return upTo(Number(size))
+  if (base === 'char')
+    return matching(
+      new RegExp(`^.{0,${size}}(?<! )$`, 'su'),
+      `up to ${size} characters with no space at the end`,
+    )
+  // It takes 1 to 99 for years from 1970 to 2069.
+  if (base === 'year' && size !== '2') return matching(/^(?:0|\d{4})$/, 'years of four digits')
+  if (base === 'time' || base === 'date') return base === 'date' ? DAYS : times(Number(size))
+  const safeBytes = TEXT_BYTES[base]
+  if (!safeBytes) return undefined
+  // Only white space is cut with no error, and the column's character set may take fewer bytes.
+  const keeps = (text: string): boolean => Buffer.byteLength(text) <= safeBytes || !/\s$/.test(text)
+  return { holds: `up to ${safeBytes} bytes`, keeps, safeBytes }
+}
+
+/** The server also takes a member's number, or its name in another case, and sorts those of a set. */
+function membersGuard(declared: string, isSet: boolean): Guard {
+  const members = Array.from(declared.matchAll(/'((?:[^']|'')*)'/g), ([, member = '']) =>
+    member.replace(/''|\\./g, (found) => ESCAPED[found] ?? found),
+  )
+  const keeps = (text: string): boolean => {
+    // The server's catalogue shows a character beyond U+FFFF as a question mark.
+    const listed = text.replace(/[^\0-\uffff]/gu, '?')
+    if (!isSet) return members.includes(listed)
+    const given = listed.split(',')
+    return members.filter((member) => given.includes(member)).join() === listed
+  }
+  return { holds: `the members of ${declared}${isSet ? ' in that order' : ''}`, keeps }
+}
+
 /** With no schema there is no telling how long a string will be. */
 function inferredType({ kind }: ColumnSpec): string {
   const type = kind === 'unknown' || kind === 'string' ? 'longtext' : TYPES[kind]
@@ -168,6 +215,7 @@ export const mysql: Dialect = {
           name: String(name),
           type,
           ...meaning(type),
+          guard: /auto_increment/i.test(String(extra)) ? NO_ZERO : guardOf(String(declared)),
           ...(kind && { kind, isUntyped: kind === 'unknown' }),
           notNull: nullable === 'NO',
           hasDefault:

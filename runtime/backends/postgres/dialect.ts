@@ -7,11 +7,13 @@ import {
   commentedKind,
   type Dialect,
   doubleQuoted,
+  type Guard,
   hex,
   KIND_COMMENT,
   type StoredColumn,
   sqlNameOf,
 } from '../table/dialect.js'
+import { DAYS, matching, times, upTo } from '../table/guard.js'
 import { withSchemaLock } from './lock.js'
 
 const TYPES = {
@@ -77,6 +79,20 @@ function meaning(type: string): Pick<StoredColumn, 'kind' | 'holds' | 'isIntegra
   return { kind: 'string', holds: /^text$|varying/.test(type) ? ['string', 'json'] : ['string'] }
 }
 
+function guardOf(type: string): Guard | undefined {
+  const size = /\((\d+)\)/.exec(type)?.[1]
+  if (/^character varying\(\d+\)$/.test(type)) return upTo(Number(size))
+  // A shorter text would come back padded with spaces.
+  if (/^character\(\d+\)$/.test(type))
+    return matching(new RegExp(`^.{${size}}$`, 'su'), `exactly ${size} characters`)
+  if (type === 'name' || type === '"char"') {
+    const most = type === 'name' ? 63 : 1
+    return { holds: `up to ${most} bytes`, keeps: (text) => Buffer.byteLength(text) <= most }
+  }
+  if (/^time(?:\(\d\))? without time zone$/.test(type)) return times(Number(size ?? 6))
+  return type === 'date' ? DAYS : undefined
+}
+
 function comment(table: string, column: ColumnSpec): string {
   const { kind } = column
   const words = kind === 'unknown' || kind === 'int64' ? `'${KIND_COMMENT}${kind}'` : 'NULL'
@@ -131,16 +147,17 @@ export const postgres: Dialect = {
     const relation = `SELECT c.oid FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.relname = ${text(table.name)} AND ${inSchema} ORDER BY array_position(current_schemas(true), n.nspname) LIMIT 1`
     const rows = yield* wait(
       session.query(
-        `SELECT attname::text AS a, format_type(atttypid, atttypmod) AS b, attnotnull AS c, atthasdef OR attidentity <> '' AS d, col_description(attrelid, attnum) AS e FROM pg_attribute WHERE attrelid = (${relation}) AND attnum > 0 AND NOT attisdropped ORDER BY attnum`,
+        `SELECT attname::text AS a, format_type(atttypid, atttypmod) AS b, attnotnull AS c, atthasdef OR attidentity <> '' AS d, col_description(attrelid, attnum) AS e, (SELECT format_type(typbasetype, typtypmod) FROM pg_type WHERE oid = atttypid AND typtype = 'd') AS f FROM pg_attribute WHERE attrelid = (${relation}) AND attnum > 0 AND NOT attisdropped ORDER BY attnum`,
       ),
     )
     if (rows.length === 0) return undefined
-    return rows.map(([name, type, notNull, hasDefault, words]) => {
+    return rows.map(([name, type, notNull, hasDefault, words, typeOfDomain]) => {
       const kind = commentedKind(words)
       return {
         name: name as string,
         type: type as string,
         ...meaning(type as string),
+        guard: guardOf((typeOfDomain ?? type) as string),
         ...(kind && { kind, isUntyped: kind === 'unknown' }),
         notNull: notNull === true,
         hasDefault: hasDefault === true,

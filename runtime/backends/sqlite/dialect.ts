@@ -3,6 +3,7 @@ import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec, Kind } from '../../core/column.js'
 import { wait } from '../../system/steps.js'
 import { cellText } from '../cells/cell-text.js'
+import { DECIMAL } from '../cells/text-cell.js'
 import { type Dialect, doubleQuoted, hex, type StoredColumn, sqlNameOf } from '../table/dialect.js'
 import { applyKeepingObjects } from './rebuild.js'
 import { resultCode } from './result-code.js'
@@ -41,6 +42,13 @@ function meaning(type: string): Pick<StoredColumn, 'kind' | 'holds'> {
 /** Whether a column of this declared type stores the double 7.0 as 7, or else is meant for doubles. */
 export function convertsNumbers(type: string): boolean {
   return /int/.test(type) || !/^$|^any$|char|clob|text|blob/.test(type)
+}
+
+/** A type such as `datetime`, or `any` outside a strict table, turns the text `007` into 7. */
+const NO_NUMERALS: StoredColumn['guard'] = {
+  holds: 'text only if it is not a number',
+  keeps: (text) => !DECIMAL.test(text.trim()),
+  isForText: true,
 }
 
 /** A cell as SQLite stores it. */
@@ -109,15 +117,18 @@ export const sqlite: Dialect = {
   *describe(session, { name }) {
     const rows = yield* wait(
       session.query(
-        `SELECT name, lower(type) AS type, "notnull", dflt_value, pk, hidden FROM pragma_table_xinfo(${text(name)}) WHERE hidden <> 1`,
+        `SELECT name, lower(type) AS type, "notnull", dflt_value, pk, hidden, (SELECT strict FROM pragma_table_list(${text(name)})) AS strict FROM pragma_table_xinfo(${text(name)}) WHERE hidden <> 1`,
       ),
     )
     const keys = rows.filter((row) => Number(row[4]) > 0).length
     if (rows.length === 0) return undefined
-    return rows.map(([column, type, notNull, fallback, key, hidden]) => ({
+    return rows.map(([column, type, notNull, fallback, key, hidden, strict]) => ({
       name: column as string,
       type: type as string,
       ...meaning(type as string),
+      guard: (type === 'any' ? !Number(strict) : convertsNumbers(type as string))
+        ? NO_NUMERALS
+        : undefined,
       isUntyped:
         type === '' && fallback === null && Number(key) + Number(hidden) + Number(notNull) === 0,
       notNull: Number(notNull) === 1,

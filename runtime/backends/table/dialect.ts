@@ -29,6 +29,20 @@ export interface StoredColumn {
   readonly isUntyped?: boolean
   /** It rounds or refuses fractions. */
   readonly isIntegral?: boolean
+  /** For a type that changes some values with no error. */
+  readonly guard?: Guard | undefined
+}
+
+/** Tells the values that a column keeps from those that it would change. */
+export interface Guard {
+  /** What the column holds, for the message. */
+  readonly holds: string
+  /** Whether the column keeps the value that prints as this text. */
+  keeps(text: string): boolean
+  /** A text of at most this many bytes is kept, and so need not be decoded. */
+  readonly safeBytes?: number
+  /** Values of other kinds are all kept. */
+  readonly isForText?: boolean
 }
 
 /** A sink's column, at `index` in its batches, with the table's column that takes it. */

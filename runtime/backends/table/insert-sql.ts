@@ -1,6 +1,5 @@
-import { ABSENT, type Batch, PRESENT } from '../../core/batch.js'
-import { quoted } from '../../core/error.js'
-import { type Insertion, RowFault } from './connection.js'
+import { ABSENT, type Batch } from '../../core/batch.js'
+import type { Insertion } from './connection.js'
 import type { Dialect, Field } from './dialect.js'
 
 /** Rows that leave the same columns to the table's defaults, and so can share a statement. */
@@ -25,17 +24,6 @@ export function runFrom({ fields }: Insertion, batch: Batch, from: number, limit
 
 export function columnList(dialect: Dialect, fields: readonly Field[]): string {
   return `(${fields.map(({ stored }) => dialect.quote(stored.name)).join(', ')})`
-}
-
-/** A server would round a fraction that goes into an integer column. */
-export function checkIntegral({ fields }: Insertion, batch: Batch, from: number, to: number): void {
-  for (const { index, column, stored } of fields) {
-    if (!stored.isIntegral || column.kind !== 'number') continue
-    for (let at = index * batch.capacity + from; at < index * batch.capacity + to; at++) {
-      if (batch.tags[at] !== PRESENT || Number.isSafeInteger(batch.numbers[at])) continue
-      throw new RowFault(`column ${quoted(stored.name)} holds integers, not ${batch.numbers[at]}`)
-    }
-  }
 }
 
 /**

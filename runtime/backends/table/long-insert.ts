@@ -3,7 +3,7 @@
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { drive } from '../../system/steps.js'
 import type { Insertion, Tally } from './connection.js'
-import { checkIntegral } from './insert-sql.js'
+import { checkKept } from './guard.js'
 import type { Link } from './link.js'
 import type { SilenceWatch } from './silence.js'
 
@@ -29,7 +29,7 @@ export class LongInsert {
     return this.orRollBack(async () => {
       if (this.rowCount === 0) await this.link.begin(this.receipt)
       this.rowCount += to - from
-      checkIntegral(insertion, batch, from, to)
+      checkKept(insertion, batch, from, to)
       await this.link.insert(insertion, batch, from, to)
     })
   }

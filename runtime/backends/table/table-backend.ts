@@ -6,7 +6,7 @@ import { drive, type Steps, wait } from '../../system/steps.js'
 import { type Connection, type Insertion, RowFault } from './connection.js'
 import { checkNames, sqlNameOf, tableSql } from './dialect.js'
 import { fitTable, matchColumn } from './fit.js'
-import { checkIntegral } from './insert-sql.js'
+import { checkKept } from './guard.js'
 import { describeTable } from './ledger.js'
 import { migrateOnOpen } from './migrate.js'
 import type { Neighbour } from './neighbours.js'
@@ -126,7 +126,7 @@ export class TableBackend implements Backend {
     for (let row = from, size = to - from; row < to; ) {
       const end = Math.min(row + size, to)
       try {
-        checkIntegral(insertion, batch, row, end)
+        checkKept(insertion, batch, row, end)
         row += yield* wait(connection.insert(insertion, batch, row, end, this.attempt?.tally))
         size = Math.min(2 * size, to)
       } catch (cause) {

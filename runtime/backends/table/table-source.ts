@@ -2,7 +2,7 @@ import type { Cell } from '../../core/cell.js'
 import { type Column, checkColumnName, type Kind } from '../../core/column.js'
 import { asOutputterError, OutputterError, quoted, shown } from '../../core/error.js'
 import { drive } from '../../system/steps.js'
-import { textCell } from '../cells/text-cell.js'
+import { fitsDouble, isRoundedInteger, textCell } from '../cells/text-cell.js'
 import { arrange, type Consumer, type ReadRequest, type Selection, type Source } from '../source.js'
 import type { Connection } from './connection.js'
 import { type StoredColumn, sqlNameOf, type TableName, tableSql } from './dialect.js'
@@ -11,8 +11,18 @@ import { describeTable } from './ledger.js'
 
 type Value = number | string | Uint8Array
 
+/** Whether a number would round a stored value that has 16 digits or more before its point. */
+function isRounded({ sqlType }: Column, { type }: StoredColumn, text: string): boolean {
+  // A drizzle schema has asked for the rounding. Floats and text are not exact types.
+  if (!/^-?\d{16}/.test(text) || sqlType || /doub|floa|real|char|text/.test(type)) return false
+  return text.includes('.') ? !fitsDouble(text) : isRoundedInteger(text)
+}
+
 /** Reads a stored value as a column's kind. Undefined if it is not one. */
-function storedCell(column: Column, value: Value): Cell {
+function storedCell(
+  { column, stored }: { column: Column; stored: StoredColumn },
+  value: Value,
+): Cell {
   const { kind } = column
   if (typeof value === 'object') {
     if (kind === 'binary') return value
@@ -20,7 +30,8 @@ function storedCell(column: Column, value: Value): Cell {
     return isText ? textCell(column, Buffer.from(value).toString()) : undefined
   }
   if (typeof value === 'string') {
-    if (kind === 'binary') return undefined
+    if (kind === 'binary' || (kind === 'number' && isRounded(column, stored, value)))
+      return undefined
     // A stored time with no offset is UTC, as SQLite's own functions, our tables and drizzle have it.
     if (kind === 'date')
       return textCell(
@@ -42,8 +53,8 @@ function wider({ kind }: Column, value: Value): Kind {
   const isDigits = typeof value === 'string' && /^-?\d{16,19}$/.test(value)
   if (kind === 'unknown')
     return typeof value === 'string' ? 'string' : Number.isSafeInteger(value) ? 'integer' : 'number'
-  if (kind === 'integer' && isDigits && textCell({ name: '', kind: 'int64' }, value) !== undefined)
-    return 'int64'
+  const isLong = isDigits && textCell({ name: '', kind: 'int64' }, value) !== undefined
+  if (isLong && (kind === 'integer' || kind === 'number')) return 'int64'
   return typeof value === 'number' && (kind === 'integer' || kind === 'boolean')
     ? 'number'
     : 'string'
@@ -170,7 +181,7 @@ export class TableSource implements Source {
         if (row[c] === null) continue
         const field = needed[c] as (typeof needed)[number]
         const value = dialect.parse(field.stored, field.column, row[c])
-        const cell = field.column.kind === 'unknown' ? undefined : storedCell(field.column, value)
+        const cell = field.column.kind === 'unknown' ? undefined : storedCell(field, value)
         cells[field.place] = cell
         if (cell !== undefined) continue
         const kind = wider(field.column, value)
