@@ -62,16 +62,9 @@ export interface Address {
 
 export function storedTarget(address: Address): Target {
   const { storage, location, label } = address
-  const {
-    noun,
-    options,
-    opensLast = false,
-    needsClosing = false,
-    isAsync,
-    isWriteOnly,
-    ...rest
-  } = storage.describe(address)
-  const settings: TransportSettings = { ...rest, location, label }
+  const description = storage.describe(address)
+  const { options, isAsync, isWriteOnly } = description
+  const settings: TransportSettings = { ...description, location, label }
   let opened: { readonly setup: SinkSetup; readonly plan: unknown }
 
   const read: Target['read'] = (asked) => {
@@ -80,10 +73,8 @@ export function storedTarget(address: Address): Target {
   }
 
   return {
-    noun,
+    ...description,
     options: [...options, 'thread'],
-    opensLast,
-    needsClosing,
     // Pipes and devices are the write-only targets that have no `mode`.
     keepsOldRows: !isWriteOnly || options.includes('mode'),
     ...(!isWriteOnly && {
