@@ -5,6 +5,7 @@ import { heapFor, heapOf, MOST_HEAP_BYTES, PackedBatch } from '../core/packed-ba
 import { type Steps, wait } from '../system/steps.js'
 import { Delivery, type MakeBackend, type TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
+import { type OpenTransport, remember } from './open-transports.js'
 
 interface Waiting {
   readonly batch: PackedBatch
@@ -19,7 +20,7 @@ interface Waiting {
  * What the two transports on the caller's thread share: the batches that wait for a backend, oldest
  * first. The last is the one being filled. Rows may be added while earlier ones are being written.
  */
-export abstract class BatchQueue {
+export abstract class BatchQueue implements OpenTransport {
   batch: PackedBatch
   readonly limits: TransportSettings['limits']
   readonly failures = new FailureLog()
@@ -36,9 +37,11 @@ export abstract class BatchQueue {
     this.batch = new PackedBatch(layoutOf([], settings.ordered), 0)
     const backend = makeBackend(() => this.flush())
     this.delivery = new Delivery(backend, settings.label, (failure) => this.failures.add(failure))
+    remember(this)
   }
 
   abstract flush(): void | Promise<void>
+  abstract closeAtExit(): void
 
   throwFailure(): void {
     this.failures.throwAny()

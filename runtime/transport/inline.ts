@@ -5,23 +5,16 @@ import { heapFor } from '../core/packed-batch.js'
 import type { Transport } from '../core/transport.js'
 import { drive } from '../system/steps.js'
 import { BatchQueue } from './batch-queue.js'
-import { type MakeBackend, TICK_MS, type TransportSettings } from './delivery.js'
-import { forget, isExiting, type OpenTransport, remember } from './open-transports.js'
+import { TICK_MS } from './delivery.js'
+import { forget, isExiting } from './open-transports.js'
 
 /** Runs a synchronous backend on the caller's thread. */
-export class InlineTransport extends BatchQueue implements Transport, OpenTransport {
+export class InlineTransport extends BatchQueue implements Transport {
   /** True where writing runs the user's code, which must wait until the call's rows are all in. */
   protected readonly runsUserCode: boolean = false
   protected isWriting = false
-  private readonly needsTicks: boolean
   protected lastTickAt = Date.now()
   private timer: NodeJS.Timeout | undefined
-
-  constructor(makeBackend: MakeBackend, settings: TransportSettings) {
-    super(makeBackend, settings)
-    this.needsTicks = this.delivery.backend.tick !== undefined
-    remember(this)
-  }
 
   define(columns: readonly Column[]): void {
     this.writeWaiting()
@@ -108,7 +101,7 @@ export class InlineTransport extends BatchQueue implements Transport, OpenTransp
   /** A backend with work that is due by age keeps the timer going while its sink is idle. */
   private startTimer(): NodeJS.Timeout {
     return setTimeout(() => {
-      this.timer = this.needsTicks ? this.startTimer() : undefined
+      this.timer = this.delivery.backend.tick ? this.startTimer() : undefined
       this.tick()
     }, TICK_MS).unref()
   }

@@ -3,19 +3,13 @@ import type { Column } from '../core/column.js'
 import type { Transport } from '../core/transport.js'
 import { drive } from '../system/steps.js'
 import { BatchQueue } from './batch-queue.js'
-import type { MakeBackend, TransportSettings } from './delivery.js'
 import { QUEUE_BYTES, queuedAtExit, queueFull } from './failures.js'
-import { forget, isExiting, type OpenTransport, remember } from './open-transports.js'
+import { forget, isExiting } from './open-transports.js'
 
 /** Runs an asynchronous backend on the caller's thread. Batches wait until the caller yields. */
-export class QueuedTransport extends BatchQueue implements Transport, OpenTransport {
+export class QueuedTransport extends BatchQueue implements Transport {
   /** Set while the queue is being written. It never rejects. */
   private writing: Promise<void> | undefined
-
-  constructor(makeBackend: MakeBackend, settings: TransportSettings) {
-    super(makeBackend, settings)
-    remember(this)
-  }
 
   define(columns: readonly Column[]): void {
     this.enqueueColumns(columns, true)
