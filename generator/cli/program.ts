@@ -4,7 +4,7 @@ import { syncBuiltinESMExports } from 'node:module'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import threads, { type WorkerOptions } from 'node:worker_threads'
-import { decodeText } from '../../runtime/backends/text/read/encoding.js'
+import { decodeText } from '../read/decode.js'
 import { isUsersFile, jitiFor } from '../read/jiti.js'
 
 /** `files` gains each file of the user's that is compiled. */

@@ -8,7 +8,6 @@ import {
   printParseErrorCode,
 } from 'jsonc-parser'
 import { parseDocument } from 'yaml'
-import { decodeText } from '../../runtime/backends/text/read/encoding.js'
 import {
   asOutputterError,
   codeOf,
@@ -16,6 +15,7 @@ import {
   printable,
   quoted,
 } from '../../runtime/core/error.js'
+import { decodeText } from './decode.js'
 
 const MOST_BYTES = 16 * 2 ** 20
 export const MOST_DEPTH = 256

@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer'
 import { quoted } from '../../../core/error.js'
 import { readAt } from '../../../system/io.js'
 import { badFile } from './csv-layout.js'
@@ -73,13 +72,4 @@ export function checkWindows1252(bytes: Buffer, path: string): void {
 
 export function mixedEncodings(path: string): Error {
   return badFile(`${quoted(path)} mixes UTF-8 with another encoding. Save it all as UTF-8.`)
-}
-
-/** A whole small file as text, in whichever of the usual encodings it was saved. */
-export function decodeText(bytes: Buffer, path: string): string {
-  const { encoding, start } = encodingOf(bytes, path)
-  if (encoding !== 'utf-8' || isUtf8(bytes)) return new TextDecoder(encoding).decode(bytes)
-  if (start > 0) throw mixedEncodings(path)
-  checkWindows1252(bytes, path)
-  return windows1252(bytes, 0, bytes.length)
 }
