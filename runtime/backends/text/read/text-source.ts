@@ -104,7 +104,7 @@ export class TextSource<Row> implements Source {
       last?.inode === inode && !isUtf16 && start + last.position.offset <= size ? last : undefined
     const reader = grown?.reader ?? this.format(head, this.decode)
     if (!reader) return consumer.begin(this.expected)
-    if (!grown) this.decoder(Buffer.concat([...firstBytes(head(), reader.start.offset)]))
+    if (!grown) this.decoder(Buffer.concat([...sliced(head(), 0, reader.start.offset)]))
 
     const pass = async (
       from: Position,
@@ -115,7 +115,7 @@ export class TextSource<Row> implements Source {
       let fits = true
       const cells: Cell[] = []
       const bytes = isUtf16
-        ? skipped(head(), offset)
+        ? sliced(head(), offset)
         : asciiChunks(fd, start + offset, size, encoding)
       for (const records of recordsOf(bytes, reader.separator)) {
         // A torn line may stop in the middle of a character, so it says nothing of the encoding.
@@ -169,19 +169,11 @@ export class TextSource<Row> implements Source {
   }
 }
 
-function* skipped(chunks: Iterable<Buffer>, count: number): Generator<Buffer> {
-  let left = count
+function* sliced(chunks: Iterable<Buffer>, from: number, to = Infinity): Generator<Buffer> {
+  let at = 0
   for (const chunk of chunks) {
-    if (left < chunk.length) yield chunk.subarray(left)
-    left = Math.max(left - chunk.length, 0)
-  }
-}
-
-function* firstBytes(chunks: Iterable<Buffer>, count: number): Generator<Buffer> {
-  let left = count
-  for (const chunk of chunks) {
-    yield chunk.subarray(0, left)
-    left -= chunk.length
-    if (left <= 0) return
+    if (at + chunk.length > from) yield chunk.subarray(Math.max(from - at, 0), to - at)
+    at += chunk.length
+    if (at >= to) return
   }
 }
