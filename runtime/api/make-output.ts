@@ -12,6 +12,7 @@ import { checkWhere } from '../core/thin.js'
 import { forUsers } from '../core/trace.js'
 import type { Transport } from '../core/transport.js'
 import type { watchTasks } from '../transport/worker-tasks.js'
+import type { collect } from './collect.js'
 import type { checkResume } from './resume.js'
 import type { Handle, Output } from './types.js'
 
@@ -28,11 +29,7 @@ export interface Platform {
   /** Sees to it that a worker's rows are stored when its task ends. */
   readonly watchTasks?: typeof watchTasks
   /** Reads a sink's target back. No target in a browser can be. */
-  readonly collect?: (
-    sink: SinkState,
-    read: NonNullable<Target['read']>,
-    options: unknown,
-  ) => Promise<unknown>
+  readonly collect?: typeof collect
 }
 
 /** Checks everything that can be checked, and only then opens the targets: all of them, or none. */

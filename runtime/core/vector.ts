@@ -29,7 +29,7 @@ export function cell<T>(value: T): One<T> {
   return new One(value)
 }
 
-function isList(value: unknown): boolean {
+export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value)
 }
 

@@ -6,7 +6,7 @@ import type { Nesting } from '../core/definition.js'
 import { type ErrorCode, OutputterError, quoted, shown } from '../core/error.js'
 import { isRecord } from '../core/options.js'
 import { unknownName } from '../core/suggest.js'
-import { cell, each, isBytes, isVector, unwrap } from '../core/vector.js'
+import { cell, each, isBytes, isList, isVector, unwrap } from '../core/vector.js'
 import { columnsOf, type Field } from './field.js'
 import { spreadNumbers } from './points.js'
 
@@ -19,9 +19,6 @@ function refuse(code: ErrorCode, problem: string, path: string, position?: numbe
 }
 
 const isMissing = (value: unknown): boolean => value === undefined || value === null
-
-const isList = (value: unknown): value is ArrayLike<unknown> =>
-  Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value)
 
 /** A field's checked value, or its default if it has none, or else null. */
 function settled(field: Field, given: unknown, path: string, position?: number): unknown {
