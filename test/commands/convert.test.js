@@ -109,7 +109,7 @@ test('a kind that widens late neither doubles nor mistypes a row, also on standa
   const { stdout, stderr } = await converts(cwd, 'late.csv', '-')
   assert.equal(stdout.split('\n').length, 90_003)
   assert.ok(stdout.startsWith('step,x\n"0",0.5\n'))
-  assert.equal(stderr, 'outputter-gen: Copied 90,001 rows from "late.csv" to standard output.\n')
+  assert.match(stderr, /is read as text\.\n.*Copied 90,001 rows from "late.csv" to standard output/)
 })
 
 test('flags pick rows and columns, and standard output has the formula guard', async () => {

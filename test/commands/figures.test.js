@@ -68,7 +68,7 @@ test('a --where that finds nothing names the nearest stored values', async () =>
 
 test('progress appears on a terminal after a second, and is wiped away', async () => {
   const path = scratchFile('a.csv', 'x\n1\n2\n')
-  const stderrOf = async (isTerminal, step) => {
+  const stderrOf = async (isTerminal, step, source = path) => {
     const preload = scratchFile(
       'clock.js',
       `import tty from 'node:tty'
@@ -78,13 +78,18 @@ test('progress appears on a terminal after a second, and is wiped away', async (
       let now = 999
       performance.now = () => (now += ${step})`,
     )
-    const args = ['--import', preload, CLI, 'convert', path, scratchFile('b.jsonl')]
+    const args = ['--import', preload, CLI, 'convert', source, scratchFile('b.jsonl')]
     return (await start(process.execPath, args).ended).stderr
   }
   assert.match(
     await stderrOf(true, 200),
     /^ {2}Reading: 100%, 2 rows\r {23}\r {2}Writing: 100%, 2 rows\r {23}\r$/,
   )
+  const database = scratchFile('a.db')
+  const out = makeOutput(database)
+  out({ x: new Float64Array(2049) })
+  out.close()
+  assert.match(await stderrOf(true, 200, database), /Reading: 50%, 1,025 rows\r/)
   assert.equal(await stderrOf(true, 0), '')
   assert.equal(await stderrOf(false, 200), '')
 })

@@ -9,6 +9,8 @@ import { type StoredColumn, sqlNameOf, type TableName, tableSql } from './dialec
 import { type Filter, filterOf } from './filter.js'
 import { describeTable } from './ledger.js'
 
+const PROGRESS_ROWS = 1024
+
 type Value = number | string | Uint8Array
 
 /** Whether a number would round a stored value that has 16 digits or more before its point. */
@@ -172,6 +174,10 @@ export class TableSource implements Source {
       rowid ? ` ORDER BY ${rowid}` : '',
     ].join('')
 
+    // Row numbers tell how far a read has come, where counting the rows would take a scan.
+    const edge = (pick: string): string => `(SELECT 1.0 * ${pick}(${rowid}) FROM ${name})`
+    const [edges] = rowid ? await connection.query(`SELECT ${edge('min')}, ${edge('max')}`) : []
+    const [low = 0, high = 0] = edges?.map(Number) ?? []
     const last = { key, rowid: Number.NEGATIVE_INFINITY, rowCount: 0, ...since }
     const cells: Cell[] = []
     let fits = true
@@ -197,7 +203,8 @@ export class TableSource implements Source {
       }
       if (fits) consumer.add(cells)
       last.rowid = Number(row[needed.length])
-      last.rowCount++
+      if (last.rowCount++ % PROGRESS_ROWS === 0 && high > low)
+        consumer.progress?.(Math.min((last.rowid - low) / (high - low), 1))
     }
     await connection.each(sql, visit, filter.parameters)
     this.last = last.rowCount > 0 ? last : undefined
