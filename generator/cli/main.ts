@@ -69,7 +69,7 @@ const program = new Command('outputter-gen')
   .addOption(new Option('--watch', 'generate again on change').conflicts('check'))
   .addHelpText(
     'after',
-    `${examples('schema.json', 'schema.json --dialect sqlite,postgres --rename energy=power', 'schema.ts --table runs', 'schema.ts --flatten --js', 'migrate runs.db', 'infer old.csv > schema.json', 'show runs.db --follow')}\n\nExit codes: 0 done, 1 bad input or stale, 2 bad usage.`,
+    `${examples('schema.json', 'schema.json --dialect sqlite,postgres --rename energy=power', 'schema.ts --table runs', 'schema.ts --flatten --js', 'migrate runs.db', 'infer old.csv > schema.json', 'show runs.db --follow', 'convert runs.db runs.parquet')}\n\nExit codes: 0 done, 1 bad input or stale, 2 bad usage.`,
   )
   .action((inputs: string[], { watch, ...options }: GenerateOptions & { watch?: boolean }) => {
     if (inputs.length === 0) program.help({ error: true })

@@ -132,8 +132,9 @@ test('--where reads its value by the type of the column', async () => {
 test('--where says when a column of text holds the number in another spelling', async () => {
   const path = scratchFile('a.csv', 'step,rate\n0,0.1\n1,0.10\n2,about 3\n')
   const { rowCount, notes } = await json(path, '--where', 'rate=0.1')
+  assert.match(notes[0], /has "about 3", so all of column "rate" is read as text/)
   assert.deepEqual(
-    [rowCount, notes],
+    [rowCount, notes.slice(1)],
     [1, ['Column "rate" holds text, so --where left out "0.10".']],
   )
 })
