@@ -3,10 +3,8 @@
 // under way, which is how a line torn by a kill is told from one that only lacks its newline.
 
 import {
-  closeSync,
   existsSync,
   mkdirSync,
-  openSync,
   readdirSync,
   readFileSync,
   rmdirSync,
@@ -25,14 +23,16 @@ import {
   idText,
   isOwnId,
   isRunning,
+  isThreadRunning,
   type OwnProcess,
   ownId,
   ownProcess,
   parseId,
   sharedIdText,
+  systemThread,
 } from './process-id.js'
 
-/** A turn, or a claim whose process cannot be asked, is abandoned after this long without a touch. */
+/** A turn or a claim whose holder cannot be asked is abandoned after this long without a touch. */
 export const ABANDONED_MS = 20_000
 const TOUCH_MS = 2000
 const CLAIM = '.claim'
@@ -80,6 +80,37 @@ export function unfinishedWrite(path: string, size: number): number | undefined 
 
 export function isBeingWritten(path: string): boolean {
   return entriesOf(beside(path, 'lock')).some((entry) => isClaim(entry) && entry.isLive)
+}
+
+/**
+ * A turn is a file, which is many times quicker to make and remove than a folder. It names its thread,
+ * and is taken from that one only if it has ended. Where the system cannot say, the turn must go
+ * untouched while this thread waits and sees it: a process that was suspended has lost no turn.
+ */
+function takeTurn(path: string): void {
+  const take = (): true =>
+    whenFree(path, ['EPERM'], () => writeFileSync(path, systemThread(), { flag: 'wx' })) ?? true
+  const look = (): string | undefined =>
+    unless(GONE, () => `${readFileSync(path, 'utf8')} ${statSync(path).mtimeMs}`)
+  for (let [last, waitedMs] = [undefined as string | undefined, 0]; !unless(['EEXIST'], take); ) {
+    const [seen, before] = [look(), Date.now()]
+    sleep(1)
+    waitedMs = seen === last ? waitedMs + Math.min(Math.abs(Date.now() - before), TOUCH_MS) : 0
+    last = seen
+    if (
+      seen === undefined ||
+      (isThreadRunning(process.pid, seen.split(' ')[0]) ?? waitedMs < ABANDONED_MS)
+    )
+      continue
+    // Of two who find it abandoned, the second must not end the turn that the first has taken since.
+    takeTurn(`${path}.ending`)
+    if (look() === seen) endTurn(path)
+    endTurn(`${path}.ending`)
+  }
+}
+
+function endTurn(path: string): void {
+  unless(['ENOENT'], () => whenFree(path, ['EPERM', 'EBUSY'], () => unlinkSync(path)))
 }
 
 /** What a claim is named after. It is plain data, so a sink can make it while its writer thread starts. */
@@ -155,24 +186,14 @@ export class FileLock {
       mkdirSync(this.folder, { recursive: true })
       this.acquire()
     }
-    // The turn is a file, which is many times quicker to make and remove than a folder.
-    const takeTurn = (): true =>
-      whenFree(this.turn, ['EPERM'], () => closeSync(openSync(this.turn, 'wx'))) ?? true
-    while (!unless(['EEXIST'], takeTurn)) {
-      if (age(this.turn) > ABANDONED_MS) this.endTurn()
-      else sleep(1)
-    }
+    takeTurn(this.turn)
     this.hasTurn = true
     try {
       return action()
     } finally {
       this.hasTurn = false
-      this.endTurn()
+      endTurn(this.turn)
     }
-  }
-
-  private endTurn(): void {
-    unless(['ENOENT'], () => whenFree(this.turn, ['EPERM', 'EBUSY'], () => unlinkSync(this.turn)))
   }
 
   /** Records that bytes `start` up to `end` are about to be written. */

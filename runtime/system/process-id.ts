@@ -1,5 +1,5 @@
 import type * as ChildProcess from 'node:child_process'
-import { readFileSync, readlinkSync } from 'node:fs'
+import { existsSync, readFileSync, readlinkSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { hostname } from 'node:os'
 import { codeOf } from '../core/error.js'
@@ -95,6 +95,23 @@ export function isRunning({ host, pid, start }: ProcessId): boolean | undefined 
   // A process that started after the id was made has only been given the same pid.
   const started = startOf(pid)
   return Number.isNaN(started) ? undefined : started <= Number(start) + SLACK_MS
+}
+
+let ownThread: string | undefined
+
+/** Linux's number for this thread, or 0 elsewhere. */
+export function systemThread(): string {
+  ownThread ??=
+    orEmpty(() => readlinkSync('/proc/thread-self'))
+      .split('/')
+      .at(-1) || UNKNOWN
+  return ownThread
+}
+
+/** For a thread of a process that is running. Undefined if it has no number, or /proc hides the process. */
+export function isThreadRunning(pid: number, thread = UNKNOWN): boolean | undefined {
+  const isKnown = /^[1-9]\d*$/.test(thread) && existsSync(`/proc/${pid}/task`)
+  return isKnown ? existsSync(`/proc/${pid}/task/${thread}`) : undefined
 }
 
 const starts = new Map<number, { readonly started: number; readonly asked: number }>()

@@ -1,10 +1,16 @@
 // A holder names one call of `runOnce`: its process, its thread, and a random part.
-import { existsSync, readlinkSync } from 'node:fs'
 import { threadId } from 'node:worker_threads'
 import { uniqueId } from '../../system/crypto.js'
 import { ABANDONED_MS } from '../../system/file-lock.js'
-import { unless } from '../../system/io.js'
-import { idText, isOwnId, isRunning, ownId, parseId } from '../../system/process-id.js'
+import {
+  idText,
+  isOwnId,
+  isRunning,
+  isThreadRunning,
+  ownId,
+  parseId,
+  systemThread,
+} from '../../system/process-id.js'
 
 /** This thread's holders that are at work. Two copies of the package share the set. */
 function atWork(): Set<string> {
@@ -12,12 +18,6 @@ function atWork(): Set<string> {
   const shared = globalThis as { [key: symbol]: Set<string> | undefined }
   shared[key] ??= new Set()
   return shared[key]
-}
-
-/** Linux's number for this thread, or 0 elsewhere. */
-function systemThread(): string {
-  const link = unless(['ENOENT', 'EINVAL', 'EACCES'], () => readlinkSync('/proc/thread-self'))
-  return link?.split('/').at(-1) ?? '0'
 }
 
 export function startHolder(): string {
@@ -39,8 +39,7 @@ export function isAlive(holder: string, aliveAt: number): boolean {
   const isProcessRunning = isRunning(id)
   if (isProcessRunning === false) return false
   if (isProcessRunning && thread === '0') return true
-  // A worker can be ended while its process goes on. /proc may hide another user's processes.
-  if (isProcessRunning && onSystem !== '0' && existsSync(`/proc/${id.pid}/task`))
-    return existsSync(`/proc/${id.pid}/task/${onSystem}`)
-  return Date.now() - aliveAt < ABANDONED_MS
+  // A worker can be ended while its process goes on.
+  const isThere = isProcessRunning && isThreadRunning(id.pid, onSystem)
+  return isThere ?? Date.now() - aliveAt < ABANDONED_MS
 }
