@@ -20,6 +20,15 @@ export function fromCell(column: Column, cell: Cell): unknown {
   return column.decode ? column.decode(value) : value
 }
 
+/** JSON that is the same for two objects which differ only in the order of their keys. */
+export function sortedJson(value: unknown): string {
+  return JSON.stringify(value, (_, each) =>
+    typeof each !== 'object' || each === null || Array.isArray(each)
+      ? each
+      : Object.fromEntries(Object.entries(each).sort(([a], [b]) => (a < b ? -1 : 1))),
+  )
+}
+
 function plainValue(column: ColumnSpec, cell: NonNullable<Cell>): unknown {
   switch (column.kind) {
     case 'boolean':

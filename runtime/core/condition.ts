@@ -1,8 +1,12 @@
-import { type Cell, fromCell } from './cell.js'
+import { type Cell, fromCell, sortedJson } from './cell.js'
 import { Fault, toCell } from './check.js'
 import type { Column } from './column.js'
 import { OutputterError, quoted, shown } from './error.js'
 import { unwrap } from './vector.js'
+
+/** The order of an object's keys means nothing, and PostgreSQL does not keep it. */
+const mayDifferInOrder = (json: Cell): json is string =>
+  typeof json === 'string' && json.includes('{')
 
 /** What the `where` option asks of one column: a value to equal, or a function to pass. */
 export class Condition {
@@ -19,15 +23,25 @@ export class Condition {
     const { wanted } = this
     if (cell === null || cell === undefined) return wanted === null
     if (typeof wanted === 'function') return Boolean(wanted(fromCell(column, cell)))
-    const other = this.cellIn(column)
+    const other = this.wantedIn(column)
     if (cell === other) return true
+    if (column.kind === 'json' && mayDifferInOrder(other))
+      return (
+        (cell as string).length >= other.length &&
+        sortedJson(JSON.parse(cell as string)) === sortedJson(JSON.parse(other))
+      )
     if (typeof cell !== 'object') return Object.is(cell, other)
     const bytes = other as Uint8Array | null
     return cell.length === bytes?.length && cell.every((byte, i) => byte === bytes[i])
   }
 
-  /** The cell to equal, or undefined for a function. Throws if the column can hold no such value. */
+  /** The one cell that passes, or undefined if several may. Throws if the column can hold no such value. */
   cellIn(column: Column): Cell {
+    const cell = this.wantedIn(column)
+    return column.kind === 'json' && mayDifferInOrder(cell) ? undefined : cell
+  }
+
+  private wantedIn(column: Column): Cell {
     const { name, wanted } = this
     if (column === this.column || typeof wanted === 'function') return this.wantedCell
     const cell = wanted === null ? null : this.convert(column)

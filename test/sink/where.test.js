@@ -136,6 +136,21 @@ test('every kind of value can be equalled', () => {
   }
 })
 
+test('two objects are equal whatever the order of their keys, in writing and in reading', async () => {
+  const where = { cfg: { b: { d: 3, c: 2 }, a: 1 } }
+  const rows = { id: [0, 1], cfg: [1, 2].map((a) => ({ a, b: { c: 2, d: 3 } })), x: 0 }
+  const thinned = makeOutput(null, { where })
+  thinned(rows)
+  assert.deepEqual(thinned().column('id'), [0])
+  for (const name of ['a.jsonl', 'a.db', 'a/']) {
+    const path = scratchFile(name)
+    const out = makeOutput(path, name === 'a/' ? { partitionBy: 'cfg' } : {})
+    out(rows)
+    out.close()
+    assert.deepEqual((await readOutput(path, { where })).column('id'), [0])
+  }
+})
+
 test('a mistake is an error, and never a silently empty output', () => {
   throws(() => typed.makeOutput(null, { where: { stpe: 1 } }), 'BAD_OPTION', /Did you mean "step"/)
   throws(
