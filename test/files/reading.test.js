@@ -150,4 +150,10 @@ test('a file that cannot be read says where and why', async () => {
   )
 })
 
+test('a long integer inside a JSON value keeps its digits, as text', async () => {
+  const lines = '{"j":{"b":12345678901234567891}}\n{"j":[9007199254740993,100000000000000000000]}\n'
+  const frame = await readOutput(scratchFile('nested.jsonl', lines))
+  assert.deepEqual(frame.column('j'), [{ b: '12345678901234567891' }, ['9007199254740993', 1e20]])
+})
+
 test.run()

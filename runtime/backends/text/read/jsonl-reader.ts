@@ -13,7 +13,7 @@ import type { LineReader, Reading } from './text-source.js'
 type JsonRow = Record<string, unknown> | undefined
 
 /** What JSON.parse would round or refuse: long integers, and Python's bare NaN and Infinity. */
-const SUSPECT = /:\s*(?:-?\d{16,}\s*[,}]|NaN|-?Infinity)/
+const SUSPECT = /[:,[]\s*-?\d{16,}\s*[,}\]]|:\s*(?:NaN|-?Infinity)/
 const TOKENS = /"[^"\\]*(?:\\.[^"\\]*)*"|[[\]{}]|-?\d[\d.eE+-]*|NaN|-?Infinity/g
 
 function parseLine(line: string): unknown {
@@ -25,6 +25,7 @@ function parseLine(line: string): unknown {
     if ('[{'.includes(token)) depth++
     else if (']}'.includes(token)) depth--
     const isLong = /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token))
+    if (depth > 1 && isLong) return jsonDigits(BigInt(token))
     if (depth !== 1 || !(isLong || NON_FINITE_WORDS.has(token))) return token
     return `"\\ud800${exact.push(isLong ? BigInt(token) : Number(token)) - 1}"`
   })
@@ -99,7 +100,7 @@ function jsonCell(column: Column, value: unknown): Cell {
   return textCell(column, String(value))
 }
 
-/** A long integer among other kinds of value is kept as text, unless a double prints just so. */
+/** A long integer inside JSON, or among other kinds of value, is kept as text, unless a double prints just so. */
 function jsonDigits(value: bigint): string {
   return String(Number(value)) === String(value) ? String(value) : `"${value}"`
 }
