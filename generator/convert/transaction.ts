@@ -58,7 +58,7 @@ function connectionOn(link: Link): Connection {
   return {
     dialect,
     query: (sql) => link.query(sql),
-    each: (sql, visit, parameters = []) => link.each(sql, visit, parameters),
+    each: (sql, visit) => link.each(sql, visit),
     close() {},
 
     async exclusive(changes) {

@@ -260,27 +260,25 @@ export const mysql: Dialect = {
     return `CAST(CONVERT(${name} USING utf8mb4) AS BINARY) = CAST(${value} AS BINARY)`
   },
 
-  mayEqual({ column, stored }, cell, bind) {
+  mayEqual({ column, stored }, cell) {
     const { kind } = column
     const { type } = stored
     const name = quote(stored.name)
     if (kind === 'string' && stored.kind !== 'binary') {
       // Comparing the column itself can use an index, but fails on a character that its set lacks.
       return /^(?:varchar|\w*text)/.test(type) && /^[\w .-]*$/.test(cell as string)
-        ? `${name} = ${bind(cell)}`
-        : `HEX(${mysql.select(stored, column)}) = ${bind(hex(cell as string).toUpperCase())}`
+        ? `${name} = ${text(cell as string)}`
+        : `HEX(${mysql.select(stored, column)}) = '${hex(cell as string).toUpperCase()}'`
     }
     if (kind === 'date') {
       const time = datetimeText(cell as number)
       if (!type.startsWith('datetime') || !/^[1-8]/.test(time)) return undefined
-      return `${name} BETWEEN CAST(${bind(time)} AS datetime(6)) AND CAST(${bind(`${time}999`)} AS datetime(6))`
+      return `${name} BETWEEN CAST('${time}' AS datetime(6)) AND CAST('${time}999' AS datetime(6))`
     }
     if (/^double(?!\()/.test(type) && kind !== 'int64')
-      return Number.isFinite(cell) ? `${name} = ${bind(cell)}` : undefined
+      return Number.isFinite(cell) ? `${name} = ${(cell as number).toExponential()}` : undefined
     const isWhole = typeof cell === 'bigint' || Number.isSafeInteger(cell)
-    return /^(?:tiny|small|medium|big)?int/.test(type) && isWhole
-      ? `${name} = CAST(${bind(String(cell))} AS SIGNED)`
-      : undefined
+    return /^(?:tiny|small|medium|big)?int/.test(type) && isWhole ? `${name} = ${cell}` : undefined
   },
 
   select: (stored, column) =>

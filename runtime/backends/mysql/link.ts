@@ -3,7 +3,7 @@ import type { Socket } from 'node:net'
 import type mysql2 from 'mysql2'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { type Insertion, RowFault } from '../table/connection.js'
-import type { Field, Parameter } from '../table/dialect.js'
+import type { Field } from '../table/dialect.js'
 import { insertSql, runFrom } from '../table/insert-sql.js'
 import { type Activity, type Link, WrongMethod } from '../table/link.js'
 import { RowStream } from '../table/row-stream.js'
@@ -119,15 +119,11 @@ export class MysqlLink implements Link {
     await loading?.rows.end().catch((error) => this.giveUpLoad(error))
   }
 
-  each(
-    sql: string,
-    visit: (row: unknown[]) => void,
-    parameters: readonly Parameter[],
-  ): Promise<void> {
+  each(sql: string, visit: (row: unknown[]) => void): Promise<void> {
     const { client } = this
     return new Promise((resolve, reject) => {
       client.once('error', reject)
-      const rows = parameters.length > 0 ? client.execute(sql, [...parameters]) : client.query(sql)
+      const rows = client.query(sql)
       rows.on('error', reject).on('end', () => {
         client.off('error', reject)
         resolve()

@@ -191,7 +191,7 @@ export const postgres: Dialect = {
     return `${doubleQuoted(name)} = ${rounds ? `CAST(${value} AS ${type})` : value}`
   },
 
-  mayEqual({ column, stored }, cell, bind) {
+  mayEqual({ column, stored }, cell) {
     const { kind } = column
     const { type } = stored
     const name = doubleQuoted(stored.name)
@@ -199,10 +199,10 @@ export const postgres: Dialect = {
       const asRead = postgres.select(stored, column)
       // A database in another encoding would refuse a character that it lacks.
       return /[^ -~]/.test(cell as string)
-        ? `convert_to(${asRead}, 'UTF8') = decode(${bind(hex(cell as string))}, 'hex')`
-        : `${asRead} = ${bind(cell)}`
+        ? `convert_to(${asRead}, 'UTF8') = decode('${hex(cell as string)}', 'hex')`
+        : `${asRead} = ${text(cell as string)}`
     }
-    const as = (cast: string): string => `${bind(String(cell))}::${cast}`
+    const as = (cast: string): string => `'${cell}'::${cast}`
     if (kind === 'boolean') return type === 'boolean' ? `${name} = ${as(type)}` : undefined
     if (kind === 'date')
       return /^(?:timestamp.*zone|date)$/.test(type)
@@ -212,7 +212,6 @@ export const postgres: Dialect = {
     const isWhole = typeof cell === 'bigint' || Number.isSafeInteger(cell)
     return stored.isIntegral && isWhole ? `${name} = ${as('bigint')}` : undefined
   },
-  placeholder: (position) => `$${position}`,
 
   select({ name, type }, { kind }) {
     const column = doubleQuoted(name)

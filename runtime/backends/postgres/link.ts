@@ -7,7 +7,7 @@ import { quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { ByteWriter } from '../cells/byte-writer.js'
 import type { Insertion } from '../table/connection.js'
-import type { Field, Parameter } from '../table/dialect.js'
+import type { Field } from '../table/dialect.js'
 import { columnList, insertSql, runFrom } from '../table/insert-sql.js'
 import { type Activity, type Link, RECEIPTS, WrongMethod } from '../table/link.js'
 import { type Notices, warnOnce } from '../table/notices.js'
@@ -141,19 +141,13 @@ export class PostgresLink implements Link {
     if (formatFor(await this.shapeOf(table), fields) !== format) throw new WrongMethod()
   }
 
-  async each(
-    sql: string,
-    visit: (row: unknown[]) => void,
-    parameters: readonly Parameter[],
-  ): Promise<void> {
+  async each(sql: string, visit: (row: unknown[]) => void): Promise<void> {
     try {
       // A scan that joins another in progress would start in the middle of the table.
       await this.begin(
         'SET TRANSACTION READ ONLY; SET LOCAL synchronize_seqscans = off; SET LOCAL extra_float_digits = 3',
       )
-      await this.client.query(`${this.mark}DECLARE rows NO SCROLL CURSOR FOR ${sql}`, [
-        ...parameters,
-      ])
+      await this.query(`DECLARE rows NO SCROLL CURSOR FOR ${sql}`)
       for (let count = FETCH_ROWS; count === FETCH_ROWS; ) {
         const rows = await this.query(`FETCH ${FETCH_ROWS} FROM rows`)
         for (const row of rows) visit(row)

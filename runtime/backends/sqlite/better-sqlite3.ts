@@ -27,14 +27,10 @@ function adapt(database: BetterSqlite.Database): SqliteDriver {
       }
     },
     close: () => void database.close(),
-    rows(sql, values) {
+    rows(sql) {
       const statement = database.prepare<unknown[], unknown[]>(sql)
-      if (statement.reader)
-        return statement
-          .raw()
-          .safeIntegers(false)
-          .iterate(...values)
-      statement.run(...values)
+      if (statement.reader) return statement.raw().safeIntegers(false).iterate()
+      statement.run()
       return []
     },
   }

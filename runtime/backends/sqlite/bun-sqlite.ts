@@ -4,7 +4,7 @@ import { hasMethods, type OpenDriver, type SqliteDriver } from './driver.js'
 interface Statement {
   readonly columnNames: readonly string[]
   run(...values: unknown[]): unknown
-  iterate(...values: unknown[]): Iterable<Record<string, unknown>>
+  iterate(): Iterable<Record<string, unknown>>
   safeIntegers(isOn: boolean): unknown
   finalize(): void
 }
@@ -49,13 +49,13 @@ function adapt(database: Database): SqliteDriver {
     isOpen: () => state() !== 'closed',
     isInTransaction: () => state() === 'in a transaction',
     close: () => database.close(),
-    *rows(sql, values) {
+    *rows(sql) {
       const statement = database.prepare(sql)
       try {
         statement.safeIntegers(false)
         const names = statement.columnNames
-        if (names.length === 0) statement.run(...values)
-        else for (const row of statement.iterate(...values)) yield names.map((name) => row[name])
+        if (names.length === 0) statement.run()
+        else for (const row of statement.iterate()) yield names.map((name) => row[name])
       } finally {
         statement.finalize()
       }

@@ -12,13 +12,12 @@ import { isRebuild } from './rebuild.js'
 /** An open SQLite database, on any library. As it stands, it serves one that the caller owns. */
 export class SqliteConnection implements Connection {
   readonly dialect = sqlite
-  readonly takesParameters = true
   private current: { readonly insertion: Insertion; readonly inserter: Inserter } | undefined
 
   constructor(protected readonly driver: SqliteDriver) {}
 
   query(sql: string): unknown[][] {
-    return [...this.driver.rows(sql, [])]
+    return [...this.driver.rows(sql)]
   }
 
   /** Reads or sets a pragma, and gives the first value of its answer. */
@@ -26,8 +25,8 @@ export class SqliteConnection implements Connection {
     return this.query(`PRAGMA ${text}`)[0]?.[0]
   }
 
-  each(sql: string, visit: (row: unknown[]) => void, parameters: readonly unknown[] = []): void {
-    for (const row of this.driver.rows(sql, parameters)) visit(row)
+  each(sql: string, visit: (row: unknown[]) => void): void {
+    for (const row of this.driver.rows(sql)) visit(row)
   }
 
   exclusive<T>(work: (session: Session) => Steps<T>, migrations: readonly Migration[] = []): T {
@@ -112,8 +111,8 @@ export class SqliteConnection implements Connection {
 
   /** The `CREATE` statements of a table, and of its indexes and triggers. */
   private definitionsOf(quotedName: string): string[] {
-    const isOnTable = `'"' || replace(tbl_name, '"', '""') || '"' = ? COLLATE NOCASE`
+    const isOnTable = `'"' || replace(tbl_name, '"', '""') || '"' = ${sqlite.text(quotedName)} COLLATE NOCASE`
     const sql = `SELECT coalesce(sql, 'CREATE INDEX') AS sql FROM sqlite_master WHERE ${isOnTable}`
-    return Array.from(this.driver.rows(sql, [quotedName]), ([text]) => text as string)
+    return this.query(sql).map(([text]) => text as string)
   }
 }

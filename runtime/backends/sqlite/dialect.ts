@@ -176,17 +176,15 @@ export const sqlite: Dialect = {
 
   // Any column can hold any type, and reading converts it, so values of the other types all pass.
   // Numbers sort before text and text before bytes, which lets an index serve these conditions too.
-  mayEqual({ column, stored }, cell, bind) {
+  mayEqual({ column, stored }, cell) {
     const name = doubleQuoted(stored.name)
     if (column.kind === 'string')
-      return `(${name} = ${bind(cell)} OR ${name} < '' OR ${name} >= x'')`
+      return `(${name} = ${text(cell as string)} OR ${name} < '' OR ${name} >= x'')`
     // Beyond the safe integers, several stored values are read as one.
     const isExact =
       Math.abs(Number(cell)) <= Number.MAX_SAFE_INTEGER ||
       (typeof cell === 'bigint' && /int/.test(stored.type))
-    return isExact
-      ? `(${name} = ${bind(sqliteValue(column, cell) as typeof cell)} OR ${name} >= '')`
-      : undefined
+    return isExact ? `(${name} = ${literal(column, cell)} OR ${name} >= '')` : undefined
   },
 
   *rowOrder(session, { name }) {

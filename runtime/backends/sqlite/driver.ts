@@ -17,7 +17,7 @@ export interface SqliteDriver {
    * Gives each of a statement's rows as an array, with integers as numbers. The statement may give
    * no rows, and is sure to have run only once the result has been read to its end.
    */
-  rows(sql: string, values: readonly unknown[]): Iterable<unknown[]>
+  rows(sql: string): Iterable<unknown[]>
   close(): void
 }
 

@@ -4,8 +4,8 @@ import { hasMethods, type OpenDriver, type SqliteDriver } from './driver.js'
 
 interface StatementSync {
   run(...values: unknown[]): unknown
-  all(...values: unknown[]): unknown[][]
-  iterate(...values: unknown[]): Iterable<unknown[]>
+  all(): unknown[][]
+  iterate(): Iterable<unknown[]>
   setReadBigInts(isOn: boolean): void
   setReturnArrays(isOn: boolean): void
 }
@@ -54,13 +54,13 @@ function adapt(database: DatabaseSync): SqliteDriver {
     isOpen: () => database.isOpen,
     isInTransaction: () => database.isOpen && database.isTransaction,
     close: () => database.close(),
-    *rows(sql, values) {
+    *rows(sql) {
       const statement = database.prepare(sql)
       statement.setReturnArrays(true)
       statement.setReadBigInts(false)
       inUse.add(statement)
       try {
-        yield* statement[method](...values)
+        yield* statement[method]()
       } finally {
         inUse.delete(statement)
       }

@@ -2,7 +2,7 @@ import type { Done } from '../../core/backend.js'
 import type { Migration } from '../../core/definition.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import type { Maybe, Steps } from '../../system/steps.js'
-import type { Field, Parameter, Session } from './dialect.js'
+import type { Field, Session } from './dialect.js'
 
 /** Where a batch's columns go. */
 export interface Insertion {
@@ -38,9 +38,7 @@ export interface Connection extends Session {
   hold?(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<boolean>
   commitHeld?(tally?: Tally): Promise<boolean>
   /** Visits a query's rows, without holding them all where the driver allows. */
-  each(sql: string, visit: (row: unknown[]) => void, parameters?: readonly Parameter[]): Done
-  /** Whether `each` takes parameters. If not, values are written out in the SQL. */
-  readonly takesParameters?: boolean
+  each(sql: string, visit: (row: unknown[]) => void): Done
   /** Called about ten times a second, for work that is due by age. */
   tick?(): Done
   /** Leaves a caller's connection open. */

@@ -66,8 +66,6 @@ export interface Session {
   query(sql: string): Maybe<unknown[][]>
 }
 
-export type Parameter = number | bigint | string
-
 /** All that differs between the engines, short of connecting. */
 export interface Dialect {
   readonly name: DialectName
@@ -109,15 +107,9 @@ export interface Dialect {
   equals(field: Omit<Field, 'index'>, literal: string): string
   /**
    * A condition that holds for every row that would be read as this cell, and for few others.
-   * Undefined where the engine cannot tell. `bind` gives the SQL that stands for a value.
+   * Undefined where the engine cannot tell.
    */
-  mayEqual?(
-    field: Omit<Field, 'index'>,
-    cell: Parameter,
-    bind: (value: Parameter) => string,
-  ): string | undefined
-  /** The mark for a statement's parameter, counted from 1, if it is not `?`. */
-  placeholder?(position: number): string
+  mayEqual?(field: Omit<Field, 'index'>, cell: number | bigint | string): string | undefined
   /** An expression for a stored value that every driver passes on unchanged. */
   select(stored: StoredColumn, readAs: ColumnSpec): string
   /** A column that numbers the table's rows, if the engine keeps one. */

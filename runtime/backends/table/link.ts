@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import type { Insertion } from './connection.js'
-import type { Dialect, Parameter, Session } from './dialect.js'
+import type { Dialect, Session } from './dialect.js'
 
 export const CONNECT_MS = 10_000
 
@@ -42,11 +42,7 @@ export interface Link extends Session {
   insert(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<void>
   /** Waits until the server has taken the rows. It comes before any other statement but a rollback. */
   endInsert?(): Promise<void>
-  each(
-    sql: string,
-    visit: (row: unknown[]) => void,
-    parameters: readonly Parameter[],
-  ): Promise<void>
+  each(sql: string, visit: (row: unknown[]) => void): Promise<void>
   /** Opens a second link to the very same server. */
   connectAgain(): Promise<Link>
   /** Asks through another link what the server is doing for this one. */

@@ -5,7 +5,7 @@ import { uniqueId } from '../../system/crypto.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
 import { redacted } from '../server-url.js'
 import type { Connection, Insertion, Tally } from './connection.js'
-import type { Dialect, Parameter, Session } from './dialect.js'
+import type { Dialect, Session } from './dialect.js'
 import { CONNECT_MS, type Driver, type Link, RECEIPTS, WrongMethod } from './link.js'
 import { LongInsert } from './long-insert.js'
 import { SilenceWatch, silent } from './silence.js'
@@ -19,7 +19,6 @@ const LONGEST_PAUSE_MS = 2000
 /** A connection of our own to PostgreSQL or MySQL. It reconnects, and stores each batch exactly once. */
 export class ServerConnection implements Connection {
   readonly dialect: Dialect
-  readonly takesParameters = true
   private link: Link | undefined
   /** A link that broke, whose session may live on in the server. */
   private lost: Link | undefined
@@ -46,14 +45,8 @@ export class ServerConnection implements Connection {
     return this.retrying((link) => link.query(sql))
   }
 
-  each(
-    sql: string,
-    visit: (row: unknown[]) => void,
-    parameters: readonly Parameter[] = [],
-  ): Promise<void> {
-    return this.once(new SilenceWatch(this.driver, this.label), (link) =>
-      link.each(sql, visit, parameters),
-    )
+  each(sql: string, visit: (row: unknown[]) => void): Promise<void> {
+    return this.once(new SilenceWatch(this.driver, this.label), (link) => link.each(sql, visit))
   }
 
   exclusive<T>(work: (session: Session) => Steps<T>): Promise<T> {

@@ -6,7 +6,7 @@ import { fitsDouble, isRoundedInteger, textCell } from '../cells/text-cell.js'
 import { arrange, type Consumer, type ReadRequest, type Selection, type Source } from '../source.js'
 import type { Connection } from './connection.js'
 import { type StoredColumn, sqlNameOf, type TableName, tableSql } from './dialect.js'
-import { type Filter, filterOf } from './filter.js'
+import { filterOf } from './filter.js'
 import { describeTable } from './ledger.js'
 
 const PROGRESS_ROWS = 1024
@@ -155,7 +155,7 @@ export class TableSource implements Source {
     const key = JSON.stringify(plan.map(({ column }) => [column.name, column.kind]))
     const rowid = dialect.rowOrder && (await drive(dialect.rowOrder(connection, table)))
     const { selection } = this
-    const filter = filterOf(connection, plan, selection)
+    const filter = filterOf(dialect, plan, selection)
     const since = await this.position(connection, name, rowid, key, filter)
     if (!since) consumer.begin(plan.map(({ column }) => column))
 
@@ -167,7 +167,7 @@ export class TableSource implements Source {
     const selected = needed.map(
       ({ column, stored }, i) => `${dialect.select(stored, column)} AS c${i}`,
     )
-    const conditions = [...filter.conditions, ...(since ? [`${rowid} > ${since.rowid}`] : [])]
+    const conditions = [...filter, ...(since ? [`${rowid} > ${since.rowid}`] : [])]
     const sql = [
       `SELECT ${[...selected, `${rowid ?? 0} AS place`].join(', ')} FROM ${name}`,
       conditions.length > 0 ? ` WHERE ${conditions.join(' AND ')}` : '',
@@ -206,7 +206,7 @@ export class TableSource implements Source {
       if (last.rowCount++ % PROGRESS_ROWS === 0 && high > low)
         consumer.progress?.(Math.min((last.rowid - low) / (high - low), 1))
     }
-    await connection.each(sql, visit, filter.parameters)
+    await connection.each(sql, visit)
     this.last = last.rowCount > 0 ? last : undefined
     return fits
   }
@@ -217,7 +217,7 @@ export class TableSource implements Source {
     name: string,
     rowid: string | undefined,
     key: string,
-    { conditions, parameters }: Filter,
+    conditions: readonly string[],
   ): Promise<TableSource['last']> {
     const { last } = this
     if (!rowid || last?.key !== key) return undefined
@@ -228,8 +228,7 @@ export class TableSource implements Source {
       conditions.length > 0
         ? count(...conditions, `${rowid} <= ${last.rowid}`)
         : `${count()} - ${count(`${rowid} > ${last.rowid}`)}`
-    let rowCount: unknown
-    await connection.each(`SELECT ${earlier}`, (row) => ([rowCount] = row), parameters)
+    const [[rowCount] = []] = await connection.query(`SELECT ${earlier}`)
     return Number(rowCount) === last.rowCount ? last : undefined
   }
 }
