@@ -237,9 +237,7 @@ export const mysql: Dialect = {
     )
   },
 
-  *tableNames(session) {
-    return (yield* wait(session.query('SHOW TABLES'))).map(([name]) => String(name))
-  },
+  tableNamesSql: 'SHOW TABLES',
 
   inferredType: (_, column) => ({ type: inferredType(column), after: [] }),
   retype: (table, column) => [

@@ -165,14 +165,8 @@ export const postgres: Dialect = {
     })
   },
 
-  *tableNames(session) {
-    const rows = yield* wait(
-      session.query(
-        'SELECT table_name::text FROM information_schema.tables WHERE table_schema = ANY (current_schemas(false))',
-      ),
-    )
-    return rows.map(([name]) => name as string)
-  },
+  tableNamesSql:
+    'SELECT table_name::text FROM information_schema.tables WHERE table_schema = ANY (current_schemas(false))',
 
   inferredType: (table, column) => ({
     type: typeOf(column),

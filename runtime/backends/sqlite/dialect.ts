@@ -139,14 +139,8 @@ export const sqlite: Dialect = {
     }))
   },
 
-  *tableNames(session) {
-    const rows = yield* wait(
-      session.query(
-        "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'",
-      ),
-    )
-    return rows.map(([name]) => name as string)
-  },
+  tableNamesSql:
+    "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'",
 
   inferredType: (_, { kind }) => ({ type: INFERRED_TYPES[kind], after: [] }),
 

@@ -94,7 +94,8 @@ export interface Dialect {
   describe(session: Session, table: TableName): Steps<StoredColumn[] | undefined>
   /** Why rows cannot be added safely to a table that exists. */
   tableFault?(session: Session, table: TableName): Steps<string | undefined>
-  tableNames(session: Session): Steps<string[]>
+  /** The query for the names of the tables and views that need no namespace. */
+  readonly tableNamesSql: string
   /** The type of a column with no schema, and the statements that record its kind where the type does not. */
   inferredType(table: string, column: ColumnSpec): { type: string; after: string[] }
   /** Gives a kind to a column that has held only nulls. */

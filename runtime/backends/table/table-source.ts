@@ -63,7 +63,8 @@ function wider({ kind }: Column, value: Value): Kind {
 }
 
 async function userTables(connection: Connection): Promise<string[]> {
-  const names = new Set(await drive(connection.dialect.tableNames(connection)))
+  const rows = await connection.query(connection.dialect.tableNamesSql)
+  const names = new Set(rows.map(([name]) => String(name)))
   return [...names].filter((name) => !/^__(?:outputter|drizzle)_/.test(name)).sort()
 }
 
