@@ -1,8 +1,10 @@
 // Everything that `show` prints for a target: one panel, or one for each table of a database.
 import { existsSync } from 'node:fs'
 import type { Address } from '../../runtime/backends/storage.js'
-import { TableSource } from '../../runtime/backends/table/table-source.js'
-import { codeOf, OutputterError, quoted } from '../../runtime/core/error.js'
+import type { Connection } from '../../runtime/backends/table/connection.js'
+import type { TableStorage } from '../../runtime/backends/table/storage.js'
+import { TableSource, userTables } from '../../runtime/backends/table/table-source.js'
+import { asOutputterError, codeOf, OutputterError, quoted } from '../../runtime/core/error.js'
 import { unknownName } from '../../runtime/core/suggest.js'
 import type { Send } from '../inspect/csv.js'
 import { firstColumnsOf } from '../inspect/first-rows.js'
@@ -13,10 +15,22 @@ import { open, printOnce } from './reading.js'
 /** The table that a sink with no schema writes to. */
 const DEFAULT_TABLE = 'output'
 
+async function tablesAt({ storage, location, label }: Address): Promise<string[]> {
+  let connection: Connection | undefined
+  try {
+    connection = (storage as TableStorage).connect(location, 'read')
+    return await userTables(connection)
+  } catch (cause) {
+    throw asOutputterError(cause, 'READ_FAILED', `Cannot read ${label}`)
+  } finally {
+    await connection?.close()
+  }
+}
+
 export class Board {
   readonly address: Address
-  /** Lists the tables, unless the target is no database or one table was named. */
-  private readonly database: TableSource | undefined
+  /** False if the target is no database, or one table was named. */
+  private readonly choosesTables: boolean
   /** By table name. A target that has no tables to choose from is under `undefined`. */
   private panels = new Map<string | undefined, Panel>()
   /** The tables that were passed over, and why. Each reason was printed once. */
@@ -27,8 +41,7 @@ export class Board {
   constructor(private readonly request: Request) {
     const { source, address } = open(request.target, request.reading)
     this.address = address
-    const choosesTables = source instanceof TableSource && request.reading.table === undefined
-    this.database = choosesTables ? source : undefined
+    this.choosesTables = source instanceof TableSource && request.reading.table === undefined
   }
 
   get isOnServer(): boolean {
@@ -66,7 +79,7 @@ export class Board {
 
   /** A table that cannot be shown is passed over, unless all are. */
   private async updatePanels(): Promise<void> {
-    const tables = (await this.database?.tableNames()) ?? []
+    const tables = this.choosesTables ? await tablesAt(this.address) : []
     const earlier = this.panels
     const faults = new Map<string | undefined, OutputterError>()
     const columns: string[] = []

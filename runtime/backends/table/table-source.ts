@@ -1,6 +1,6 @@
 import type { Cell } from '../../core/cell.js'
 import { type Column, checkColumnName, type Kind } from '../../core/column.js'
-import { asOutputterError, OutputterError, quoted, shown } from '../../core/error.js'
+import { OutputterError, quoted, shown } from '../../core/error.js'
 import { drive } from '../../system/steps.js'
 import { fitsDouble, isRoundedInteger, textCell } from '../cells/text-cell.js'
 import { arrange, type Consumer, type ReadRequest, type Selection, type Source } from '../source.js'
@@ -62,7 +62,8 @@ function wider({ kind }: Column, value: Value): Kind {
     : 'string'
 }
 
-async function userTables(connection: Connection): Promise<string[]> {
+/** The database's tables and views in order of name, without ours and drizzle's own. */
+export async function userTables(connection: Connection): Promise<string[]> {
   const rows = await connection.query(connection.dialect.tableNamesSql)
   const names = new Set(rows.map(([name]) => String(name)))
   return [...names].filter((name) => !/^__(?:outputter|drizzle)_/.test(name)).sort()
@@ -99,19 +100,6 @@ export class TableSource implements Source {
     this.expected = request.columns
     this.mayBeMissing = request.mayBeMissing ?? false
     this.selection = request.selection
-  }
-
-  /** The database's tables and views in order of name, without ours and drizzle's own. */
-  async tableNames(): Promise<string[]> {
-    let connection: Connection | undefined
-    try {
-      connection = this.connect()
-      return await userTables(connection)
-    } catch (cause) {
-      throw asOutputterError(cause, 'READ_FAILED', `Cannot read ${this.label}`)
-    } finally {
-      await connection?.close()
-    }
   }
 
   async read(consumer: Consumer): Promise<void> {
