@@ -156,4 +156,7 @@ test('a long integer inside a JSON value keeps its digits, as text', async () =>
   assert.deepEqual(frame.column('j'), [{ b: '12345678901234567891' }, ['9007199254740993', 1e20]])
 })
 
+test('a word and a count above numbered rows are not taken for the names that R writes', () =>
+  rejects(() => readOutput(scratchFile('n.dat', 'N 2\n1 0.5 7\n2 1.5 8\n')), 'BAD_FILE'))
+
 test.run()

@@ -234,7 +234,7 @@ export const LAYOUTS = [
     'a label below the names',
     'p.dat',
     '# bin x v\nstep 500\n1 0.5 7\n2 1.5 8\n',
-    /line 1 .* or with line 2/,
+    /Line 2 .* has 2 fields, but the header has 3/,
   ],
   ['years below the names', 'p.dat', '# from to\n1990 2000\n5 7\n', /line 1 .* or with line 2/],
   [

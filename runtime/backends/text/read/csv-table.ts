@@ -64,7 +64,8 @@ const HEADER: Rules<SheetLine> = {
     const header = wordsAbove(place)
     const rows = [line, ...below].filter(({ isHashed }) => !isHashed)
     const isCounted = rows.every(({ fields }, i) => fields[0] === String(i + 1))
-    const isBare = isCounted && /^[ \t]$/.test(separator) && !line.followsBlank
+    const hasOnlyWords = header?.fields.every((_, i) => contentOf(header, i, false) !== 'value')
+    const isBare = isCounted && hasOnlyWords && /^[ \t]$/.test(separator) && !line.followsBlank
     // Where every field has quotes, a title has them too.
     const isNamed = line.quoted?.[0] && (line.fields[0] === '1' || line.quoted.includes(false))
     const isQuoted = isNamed && header?.quoted?.every(Boolean)
