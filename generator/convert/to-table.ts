@@ -11,7 +11,7 @@ import type { TableStorage } from '../../runtime/backends/table/storage.js'
 import { TableBackend } from '../../runtime/backends/table/table-backend.js'
 import type { TablePlan } from '../../runtime/backends/table/table-plan.js'
 import type { Backend } from '../../runtime/core/backend.js'
-import { quoted } from '../../runtime/core/error.js'
+import { OutputterError, quoted } from '../../runtime/core/error.js'
 import { uniqueId } from '../../runtime/system/crypto.js'
 import { warn } from '../../runtime/system/io.js'
 import { drive, type Maybe, wait } from '../../runtime/system/steps.js'
@@ -112,7 +112,18 @@ export class TableDestination implements Destination {
     if (!(await drive(dialect.describe(connection, { name: this.table })))) return false
     const found = await connection.query(`SELECT 1 FROM ${dialect.quote(this.table)} LIMIT 1`)
     if (found.length > 0 && this.mode === undefined) throw hasRows(this.label)
+    if (found.length > 0 && this.mode === 'overwrite') await this.checkNoDependents(connection)
     return found.length > 0
+  }
+
+  private async checkNoDependents(connection: Connection): Promise<void> {
+    const { dialect } = connection
+    const [row] = await connection.query(CAPABILITIES[dialect.name].dependents(dialect, this.table))
+    if (!row) return
+    throw new OutputterError(
+      'TARGET_MISMATCH',
+      `Overwriting ${this.label} would also delete or change rows of table ${quoted(String(row[0]))}, through its foreign key. Delete the old rows yourself, or name another table with --to-table.`,
+    )
   }
 
   private async storeThrough(connection: Connection, rows: Rows): Promise<void> {

@@ -24,6 +24,8 @@ export interface Capabilities {
   readonly longestName: number
   /** A column of numbers tells -0 from 0. */
   readonly keepsNegativeZero: boolean
+  /** A query for the other tables that a foreign key changes when this one's rows are deleted. */
+  dependents(dialect: Dialect, table: string): string
   /** On a server: a query whose answer is the same for one table, whatever URL has led to it. */
   identify?(dialect: Dialect, table: string): string
 }
@@ -40,6 +42,8 @@ export const CAPABILITIES: Record<DialectName, Capabilities> = {
     bracketsDefaults: true,
     longestName: Number.POSITIVE_INFINITY,
     keepsNegativeZero: false,
+    dependents: ({ text }, table) =>
+      `SELECT t.name FROM sqlite_master t, pragma_foreign_key_list(t.name) k WHERE t.type = 'table' AND lower(k."table") = lower(${text(table)}) AND lower(t.name) <> lower(k."table") AND k.on_delete NOT IN ('NO ACTION', 'RESTRICT')`,
   },
   postgres: {
     journalName: 'postgresql',
@@ -52,6 +56,8 @@ export const CAPABILITIES: Record<DialectName, Capabilities> = {
     bracketsDefaults: false,
     longestName: Number.POSITIVE_INFINITY,
     keepsNegativeZero: true,
+    dependents: ({ text, quote }, table) =>
+      `SELECT conrelid::regclass::text FROM pg_constraint WHERE confrelid = to_regclass(${text(quote(table))}) AND conrelid <> confrelid AND confdeltype IN ('c', 'n', 'd')`,
     identify: ({ text, quote }, table) =>
       `SELECT extract(epoch FROM pg_postmaster_start_time())::text AS a, current_database()::text AS b, to_regclass(${text(quote(table))})::oid::text AS c`,
   },
@@ -66,6 +72,8 @@ export const CAPABILITIES: Record<DialectName, Capabilities> = {
     bracketsDefaults: true,
     longestName: 64,
     keepsNegativeZero: false,
+    dependents: ({ text }, table) =>
+      `SELECT table_name FROM information_schema.referential_constraints WHERE unique_constraint_schema = DATABASE() AND referenced_table_name = ${text(table)} AND (table_name <> referenced_table_name OR constraint_schema <> DATABASE()) AND delete_rule NOT IN ('NO ACTION', 'RESTRICT')`,
     identify: ({ text }, table) =>
       `SELECT @@hostname AS a, @@datadir AS b, DATABASE() AS c, IF(@@lower_case_table_names, LOWER(${text(table)}), ${text(table)}) AS d`,
   },
