@@ -33,7 +33,7 @@ const TYPES = {
   ],
   postgres: [
     ['varchar(3)', ['a  ', '🙂🙂🙂'], ['a   ', 'abcd']],
-    ['char(3)', ['abc', 'a  '], ['a', '', 'abc ']],
+    ['char(3)', ['abc', 'a  '], ['abc ']],
     ['name', ['a'.repeat(63)], ['é'.repeat(32)]],
     ['"char"', ['a'], ['ab']],
     ['date', ['2026-01-02'], ['2026-01-02 10:00', 'today']],

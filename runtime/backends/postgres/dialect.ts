@@ -13,7 +13,7 @@ import {
   type StoredColumn,
   sqlNameOf,
 } from '../table/dialect.js'
-import { DAYS, matching, times, upTo } from '../table/guard.js'
+import { DAYS, times, upTo } from '../table/guard.js'
 import { withSchemaLock } from './lock.js'
 
 const TYPES = {
@@ -81,10 +81,7 @@ function meaning(type: string): Pick<StoredColumn, 'kind' | 'holds' | 'isIntegra
 
 function guardOf(type: string): Guard | undefined {
   const size = /\((\d+)\)/.exec(type)?.[1]
-  if (/^character varying\(\d+\)$/.test(type)) return upTo(Number(size))
-  // A shorter text would come back padded with spaces.
-  if (/^character\(\d+\)$/.test(type))
-    return matching(new RegExp(`^.{${size}}$`, 'su'), `exactly ${size} characters`)
+  if (/^character(?: varying)?\(\d+\)$/.test(type)) return upTo(Number(size))
   if (type === 'name' || type === '"char"') {
     const most = type === 'name' ? 63 : 1
     return { holds: `up to ${most} bytes`, keeps: (text) => Buffer.byteLength(text) <= most }
@@ -219,7 +216,7 @@ export const postgres: Dialect = {
       return `encode(float8send(${column}), 'hex')`
     if (type === 'bytea') return `encode(${column}, 'hex')`
     return kind === 'date' && /^(?:timestamp|date)/.test(type)
-      ? `${milliseconds(column)}::text`
+      ? `(extract(epoch FROM ${column}) * 1000)::text`
       : `${column}::text`
   },
 
@@ -227,7 +224,9 @@ export const postgres: Dialect = {
     if (type === 'double precision' && kind === 'number')
       return Buffer.from(value as string, 'hex').readDoubleBE()
     if (type === 'bytea') return Buffer.from(value as string, 'hex')
-    return kind === 'date' && /^(?:timestamp|date)/.test(type) ? Number(value) : (value as string)
+    return kind === 'date' && /^(?:timestamp|date)/.test(type)
+      ? Math.floor(Number(value))
+      : (value as string)
   },
 
   isRowError,

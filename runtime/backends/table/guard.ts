@@ -20,7 +20,10 @@ export function upTo(length: number): Guard {
 }
 
 /** Both drop the time of day from a `date`, and an offset or the last decimals from a `time`. */
-export const DAYS = matching(/^(?:\d{4}-\d\d-\d\d|-?infinity)$/, 'days such as 2026-01-31')
+export const DAYS = matching(
+  /^(?:\d{4}[-/]\d\d?[-/]\d\d?(?:[T ]00:00[0:.]*Z?)?|-?infinity)$/,
+  'days such as 2026-01-31',
+)
 
 export function times(decimals: number): Guard {
   const pattern = new RegExp(`^-?\\d+:\\d\\d(?::[0-5]\\d(?:\\.\\d{0,${decimals}}0*)?)?$`)
