@@ -7,7 +7,7 @@ import type { Kind } from '../../core/column.js'
 import { ByteWriter } from '../cells/byte-writer.js'
 import { isJson } from '../cells/text-cell.js'
 import { ENCODING, PAGE, swapIfBigEndian } from './format.js'
-import { readHybrid, readPacked } from './hybrid.js'
+import { integersIn, readHybrid, readPacked } from './hybrid.js'
 import { readSnappy } from './snappy.js'
 import { Cursor } from './thrift.js'
 
@@ -45,7 +45,7 @@ const LAST_MOMENT = 8.64e15
 
 export class ChunkDecoder {
   // Memory is reused, since getting it from the system costs as much as decoding does.
-  private smallIntegers = new Int32Array(0)
+  private readonly integerMemory = new ByteWriter()
   private readonly stored = new ByteWriter()
   private readonly expanded = new ByteWriter()
 
@@ -102,7 +102,7 @@ export class ChunkDecoder {
   private readTags({ levels }: DataPage, tags: Uint8Array): number {
     tags.fill(PRESENT)
     if (!levels) return tags.length
-    const marks = this.integers(tags.length)
+    const marks = integersIn(this.integerMemory, tags.length)
     readHybrid(levels, marks, 1)
     if (!marks.includes(0)) return tags.length
     let count = tags.length
@@ -121,7 +121,7 @@ export class ChunkDecoder {
     dictionary: Cells | undefined,
     cells: Cells,
   ): boolean {
-    const integers = this.integers(cells.length)
+    const integers = integersIn(this.integerMemory, cells.length)
     if (type === 'BOOLEAN') {
       if (encoding === ENCODING.PLAIN) readPacked(values, integers, 1)
       else if (encoding === ENCODING.RLE) readHybrid(sized(values), integers, 1)
@@ -141,12 +141,6 @@ export class ChunkDecoder {
         : lookUp(dictionary ?? [], integers, cells)
     if (!isFound) throw new Error('a dictionary is cut short')
     return true
-  }
-
-  /** Room for `count` integers, until the next call. */
-  private integers(count: number): Int32Array {
-    if (count > this.smallIntegers.length) this.smallIntegers = new Int32Array(count)
-    return this.smallIntegers.subarray(0, count)
   }
 }
 

@@ -7,7 +7,7 @@ import { boundsOf } from './bounds.js'
 import { Dictionary } from './dictionary.js'
 import { type Chunk, isOptional } from './footer.js'
 import { ENCODING, PAGE, swapIfBigEndian } from './format.js'
-import { writeHybrid, writePacked, writeRun } from './hybrid.js'
+import { integersIn, writeHybrid, writePacked, writeRun } from './hybrid.js'
 import { type ColumnBuffer, numbersIn } from './row-buffer.js'
 import { writeSnappy } from './snappy.js'
 import { type Struct, writeByte, writeBytes, writeStruct } from './thrift.js'
@@ -22,7 +22,7 @@ export class ChunkEncoder {
   private readonly dictionaryPage = new ByteWriter()
   private readonly page = new ByteWriter()
   private readonly compressed = new ByteWriter()
-  private smallIntegers = new Int32Array(0)
+  private readonly integerMemory = new ByteWriter()
 
   /** Gives `write` the bytes of a chunk that starts at `offset` in its file. */
   encode(
@@ -71,7 +71,7 @@ export class ChunkEncoder {
     page.length = 4
     if (buffer.valueCount === rowCount) writeRun(page, 1, rowCount, 1)
     else {
-      const levels = this.integers(rowCount)
+      const levels = integersIn(this.integerMemory, rowCount)
       buffer.copyPresent(levels)
       writeHybrid(page, levels, 1)
     }
@@ -82,7 +82,7 @@ export class ChunkEncoder {
   private writeValues({ column, plain, valueCount }: ColumnBuffer): ByteWriter | undefined {
     const { page, dictionary } = this
     const { kind, members } = column
-    const integers = this.integers(valueCount)
+    const integers = integersIn(this.integerMemory, valueCount)
     if (kind === 'boolean') {
       integers.set(numbersIn(plain))
       writePacked(page, integers, 1)
@@ -111,12 +111,6 @@ export class ChunkEncoder {
       writeBytes(texts, text)
     }
     return texts
-  }
-
-  /** Room for `count` integers, until the next call. */
-  private integers(count: number): Int32Array {
-    if (count > this.smallIntegers.length) this.smallIntegers = new Int32Array(2 * count)
-    return this.smallIntegers.subarray(0, count)
   }
 }
 

@@ -5,6 +5,12 @@ import { type Cursor, writeByte, writeVarint } from './thrift.js'
 
 const SHORTEST_RUN = 16
 
+/** Room for `count` integers in memory that is reused. */
+export function integersIn(memory: ByteWriter, count: number): Int32Array {
+  memory.reserve(4 * count)
+  return new Int32Array(memory.bytes.buffer, 0, count)
+}
+
 export function writeHybrid(out: ByteWriter, values: Int32Array, width: number): void {
   let packedFrom = 0
   const writeGroups = (to: number): void => {
