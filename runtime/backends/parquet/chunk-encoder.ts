@@ -7,7 +7,7 @@ import { boundsOf } from './bounds.js'
 import { Dictionary } from './dictionary.js'
 import { type Chunk, isOptional } from './footer.js'
 import { ENCODING, PAGE, swapIfBigEndian } from './format.js'
-import { integersIn, writeHybrid, writePacked, writeRun } from './hybrid.js'
+import { integersIn, writeGroups, writePacked, writeRun } from './hybrid.js'
 import { type ColumnBuffer, numbersIn } from './row-buffer.js'
 import { writeSnappy } from './snappy.js'
 import { type Struct, writeByte, writeBytes, writeStruct } from './thrift.js'
@@ -70,10 +70,11 @@ export class ChunkEncoder {
     page.reserve(4)
     page.length = 4
     if (buffer.valueCount === rowCount) writeRun(page, 1, rowCount, 1)
+    else if (buffer.valueCount === 0) writeRun(page, 0, rowCount, 1)
     else {
       const levels = integersIn(this.integerMemory, rowCount)
       buffer.copyPresent(levels)
-      writeHybrid(page, levels, 1)
+      writeGroups(page, levels, 1)
     }
     page.view.setUint32(0, page.length - 4, true)
   }
@@ -96,7 +97,7 @@ export class ChunkEncoder {
     }
     const width = Math.max(1, 32 - Math.clz32(dictionary.size - 1))
     writeByte(page, width)
-    writeHybrid(page, integers, width)
+    writeGroups(page, integers, width)
     return members ? this.spellOut(members) : dictionary.plain
   }
 

@@ -3,33 +3,16 @@
 import type { ByteWriter } from '../cells/byte-writer.js'
 import { type Cursor, writeByte, writeVarint } from './thrift.js'
 
-const SHORTEST_RUN = 16
-
 /** Room for `count` integers in memory that is reused. */
 export function integersIn(memory: ByteWriter, count: number): Int32Array {
   memory.reserve(4 * count)
   return new Int32Array(memory.bytes.buffer, 0, count)
 }
 
-export function writeHybrid(out: ByteWriter, values: Int32Array, width: number): void {
-  let packedFrom = 0
-  const writeGroups = (to: number): void => {
-    if (to === packedFrom) return
-    writeVarint(out, 2 * Math.ceil((to - packedFrom) / 8) + 1)
-    writePacked(out, values.subarray(packedFrom, to), width)
-  }
-  for (let at = 0; at < values.length; ) {
-    const value = values[at] as number
-    let end = at + 1
-    while (end < values.length && values[end] === value) end++
-    if (end - at < SHORTEST_RUN) at += 8
-    else {
-      writeGroups(at)
-      writeRun(out, value, end - at, width)
-      at = packedFrom = end
-    }
-  }
-  writeGroups(values.length)
+/** Packs all the values, and leaves it to Snappy to shorten any runs among them. */
+export function writeGroups(out: ByteWriter, values: Int32Array, width: number): void {
+  writeVarint(out, 2 * Math.ceil(values.length / 8) + 1)
+  writePacked(out, values, width)
 }
 
 export function writeRun(out: ByteWriter, value: number, count: number, width: number): void {
