@@ -2,14 +2,14 @@ import { accessSync, constants, mkdirSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { type Backend, PartlyStored } from '../../core/backend.js'
 import { type Batch, PRESENT } from '../../core/batch.js'
-import { type Cell, fromCell, isVariable } from '../../core/cell.js'
+import { type Cell, isVariable } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { unknownName } from '../../core/suggest.js'
 import { renameWhenFree } from '../../system/beside.js'
 import { uniqueId } from '../../system/crypto.js'
-import { cannotWrite, salvage } from './file-backend.js'
+import { giveUp } from './file-backend.js'
 import { Folders, fitsInName, partitionsOf } from './folders.js'
 import { spellName, spellValue } from './hive.js'
 import { Part, positions } from './part.js'
@@ -34,8 +34,6 @@ interface OpenPart {
   readonly folder: string
   /** The attempt at a run that its rows belong to, if any. */
   readonly attempt: string | undefined
-  /** The values that the path holds. */
-  readonly partition: Record<string, unknown>
 }
 
 /** Adds parts to a folder of Parquet files. Names are unique, so writers need not know of each other. */
@@ -93,8 +91,7 @@ export class DatasetBackend implements Backend {
   write(batch: PackedBatch, from: number, to: number): void {
     const refused: number[] = []
     for (const [folder, rows] of this.byFolder(batch, from, to)) {
-      if (folder.split('/').every(fitsInName))
-        this.partFor(folder, batch, rows[0] as number).add(batch, rows)
+      if (folder.split('/').every(fitsInName)) this.partFor(folder).add(batch, rows)
       else for (const row of rows) refused.push(row)
     }
     try {
@@ -168,23 +165,17 @@ export class DatasetBackend implements Backend {
     return levels.reduce((outer, inner) => (row) => `${outer(row)}/${inner(row)}`)
   }
 
-  private partFor(folder: string, batch: Batch, row: number): Part {
+  private partFor(folder: string): Part {
     const { attempt } = this
     const key = `${attempt ?? ''}/${folder}`
     const known = this.open.get(key)
     if (known) return known.part
-    const { partitionBy } = this.plan
     // Names sort by time, which keeps one writer's parts in order for a reader.
     const time = new Date().toISOString().replace(/\D/g, '')
     const name = `part-${time}-${String(partsMade++).padStart(8, '0')}-${uniqueId()}`
-    const part = new Part(this.temporaryPath(name), partitionBy)
+    const part = new Part(this.temporaryPath(name), this.plan.partitionBy)
     part.define(this.columns)
-    const partition = batch.columns.flatMap((column, index) =>
-      partitionBy.includes(column.name)
-        ? [[column.name, fromCell(column, batch.cell(index, row))]]
-        : [],
-    )
-    this.open.set(key, { part, name, folder, attempt, partition: Object.fromEntries(partition) })
+    this.open.set(key, { part, name, folder, attempt })
     return part
   }
 
@@ -232,16 +223,9 @@ export class DatasetBackend implements Backend {
     try {
       action()
     } catch (cause) {
-      const parts = [...this.open.values()]
+      const parts = Array.from(this.open.values(), ({ part }) => part)
       this.open.clear()
-      const rows = parts.flatMap(({ part, partition }) =>
-        part.buffer.rows().map((row) => ({ ...row, ...partition })),
-      )
-      throw new OutputterError(
-        'WRITE_FAILED',
-        cannotWrite(this.plan.path, cause) + parts.map(({ part }) => salvage(part)).join(''),
-        { cause, rows },
-      )
+      throw giveUp(parts, this.plan.path, cause)
     }
   }
 }

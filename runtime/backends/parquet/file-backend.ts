@@ -106,19 +106,25 @@ export class ParquetFileBackend implements Backend {
 
   private failure(cause: unknown): OutputterError {
     this.state = 'failed'
-    const message = cannotWrite(this.plan.path, cause) + salvage(this.part)
-    return new OutputterError('WRITE_FAILED', message, { cause, rows: this.part.buffer.rows() })
+    return giveUp([this.part], this.plan.path, cause)
   }
 }
 
+/** The error for a failure that ends these parts. It hands back the rows that are only in memory. */
+export function giveUp(parts: readonly Part[], path: string, cause: unknown): OutputterError {
+  const rows = parts.flatMap((part) => part.buffer.rows())
+  const message = cannotWrite(path, cause) + parts.map(salvage).join('')
+  return new OutputterError('WRITE_FAILED', message, { cause, rows })
+}
+
 /** A whole sentence on a failure. */
-export function cannotWrite(path: string, cause: unknown): string {
+function cannotWrite(path: string, cause: unknown): string {
   const { message } = asOutputterError(cause, 'WRITE_FAILED', `Cannot write to ${quoted(path)}`)
   return message.endsWith('.') ? message : `${message}.`
 }
 
 /** After a failure, closes off the row groups that were written, and says where they are. */
-export function salvage(part: Part): string {
+function salvage(part: Part): string {
   if (part.writtenRows === 0) {
     part.discard()
     return ''

@@ -38,7 +38,7 @@ export class Part {
 
   constructor(
     readonly temporary: string,
-    /** Columns whose values are in the file's path. */
+    /** Columns whose values are in the file's path. They are buffered only for an error to hand back. */
     private readonly omitted: readonly string[] = [],
   ) {}
 
@@ -48,7 +48,7 @@ export class Part {
 
   define(columns: readonly ColumnSpec[]): void {
     this.columns = columns
-    this.buffer.define(this.kept())
+    this.buffer.define(columns)
   }
 
   add(batch: PackedBatch, rows: Uint32Array): void {
@@ -64,7 +64,8 @@ export class Part {
     if (rowCount === 0) return
     const chunks = new Map<string, Chunk>()
     this.size = this.append((add) => {
-      for (const [name, buffer] of columns) chunks.set(name, add.chunk(buffer, rowCount))
+      for (const { name } of this.kept())
+        chunks.set(name, add.chunk(columns.get(name) as ColumnBuffer, rowCount))
     })
     this.groups.push({ rowCount, chunks })
     this.buffer.clear()
