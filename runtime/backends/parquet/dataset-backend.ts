@@ -1,8 +1,8 @@
 import { accessSync, constants, mkdirSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { type Backend, PartlyStored } from '../../core/backend.js'
-import { type Batch, PRESENT } from '../../core/batch.js'
-import { type Cell, isVariable } from '../../core/cell.js'
+import type { Batch } from '../../core/batch.js'
+import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { OutputterError, quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
@@ -34,6 +34,12 @@ interface OpenPart {
   readonly folder: string
   /** The attempt at a run that its rows belong to, if any. */
   readonly attempt: string | undefined
+}
+
+/** A partition's folder, and those below it by their values. */
+interface Branch {
+  readonly folder: string
+  readonly below: Map<Cell, Branch>
 }
 
 /** Adds parts to a folder of Parquet files. Names are unique, so writers need not know of each other. */
@@ -127,42 +133,36 @@ export class DatasetBackend implements Backend {
       batch.columns.findIndex((column) => column.name === name),
     )
     if (indexes.length === 0) return new Map([['', positions(from, to)]])
-    // Neighbouring rows mostly share a folder, so it is named only where a value changes.
-    const folderOf = this.folderNamer(batch, indexes)
-    const changes = new Uint8Array(to)
-    changes[from] = 1
-    for (const index of indexes) markChanges(batch, index, from, changes)
-    if (!changes.includes(1, from + 1)) return new Map([[folderOf(from), positions(from, to)]])
+    const root: Branch = { folder: '', below: new Map() }
     const groups = new Map<string, number[]>()
-    let rows: number[] = []
     for (let row = from; row < to; row++) {
-      if (changes[row]) {
-        const folder = folderOf(row)
-        rows = groups.get(folder) ?? []
-        groups.set(folder, rows)
-      }
-      rows.push(row)
+      let branch = root
+      for (let level = 0; level < indexes.length; level++)
+        branch = this.branchFor(branch, level, batch, indexes[level] as number, row)
+      const rows = groups.get(branch.folder)
+      if (rows) rows.push(row)
+      else groups.set(branch.folder, [row])
     }
-    return new Map([...groups].map(([folder, each]) => [folder, new Uint32Array(each)]))
+    return new Map([...groups].map(([folder, rows]) => [folder, new Uint32Array(rows)]))
   }
 
-  /** Makes a function that names a row's folder. `indexes` are those of the partition columns. */
-  private folderNamer(batch: Batch, indexes: readonly number[]): (row: number) => string {
-    const levels = indexes.map((index, level) => {
-      const column = batch.columns[index] as ColumnSpec
-      // Values often take turns, row by row. Zero is not remembered, since a Map takes -0 for it.
-      const known = new Map<Cell, string>()
-      return (row: number): string => {
-        const cell = batch.cell(index, row)
-        let name = cell === 0 && column.kind === 'number' ? undefined : known.get(cell)
-        if (name === undefined) {
-          name = `${this.spellings[level]}=${spellValue(column, cell)}`
-          known.set(cell, name)
-        }
-        return name
-      }
-    })
-    return levels.reduce((outer, inner) => (row) => `${outer(row)}/${inner(row)}`)
+  /** The folder below `outer` for a row's value in column `index`. Each value is spelled only once. */
+  private branchFor(
+    outer: Branch,
+    level: number,
+    batch: Batch,
+    index: number,
+    row: number,
+  ): Branch {
+    const cell = batch.cell(index, row)
+    // A Map takes -0 for 0.
+    const key = Object.is(cell, -0) ? '-0' : cell
+    const known = outer.below.get(key)
+    if (known) return known
+    const name = `${this.spellings[level]}=${spellValue(batch.columns[index] as ColumnSpec, cell)}`
+    const branch = { folder: level > 0 ? `${outer.folder}/${name}` : name, below: new Map() }
+    outer.below.set(key, branch)
+    return branch
   }
 
   private partFor(folder: string): Part {
@@ -227,27 +227,5 @@ export class DatasetBackend implements Backend {
       this.open.clear()
       throw giveUp(parts, this.plan.path, cause)
     }
-  }
-}
-
-/** Sets 1 for each row after `from` whose cell may differ from the one before it. */
-function markChanges(batch: PackedBatch, index: number, from: number, changes: Uint8Array): void {
-  const { tags, spans, heap } = batch
-  const hasSpans = isVariable(batch.columns[index] as ColumnSpec)
-  for (let row = from + 1; row < changes.length; row++) {
-    const cell = index * batch.capacity + row
-    if (tags[cell] !== tags[cell - 1]) changes[row] = 1
-    if (tags[cell] !== PRESENT || changes[row]) continue
-    // Two words are the span of a text, or else the value itself.
-    const start = spans[2 * cell] as number
-    const end = spans[2 * cell + 1] as number
-    const lastStart = spans[2 * cell - 2] as number
-    const lastEnd = spans[2 * cell - 1] as number
-    let isSame = hasSpans
-      ? end - start === lastEnd - lastStart
-      : start === lastStart && end === lastEnd
-    for (let i = 0; hasSpans && isSame && i < end - start; i++)
-      isSame = heap[start + i] === heap[lastStart + i]
-    if (!isSame) changes[row] = 1
   }
 }
