@@ -35,27 +35,13 @@ function setbackOf(error: unknown): Setback | undefined {
     : undefined
 }
 
-/**
- * Node 20 has no `navigator`. Without one, pg finds out where it runs by making a `Response`, which
- * loads all of `fetch` and doubles the time that pg takes to load.
- */
-function asNode<T>(loadDriver: () => T): T {
-  if ('navigator' in globalThis) return loadDriver()
-  Reflect.set(globalThis, 'navigator', { userAgent: 'Node.js' })
-  try {
-    return loadDriver()
-  } finally {
-    Reflect.deleteProperty(globalThis, 'navigator')
-  }
-}
-
 export function postgresDriver(
   location: string,
   access: 'read' | 'write',
   notices: Notices,
 ): Driver {
   const needed = ['A PostgreSQL target', 'pg pg-copy-streams'] as const
-  const { Client } = asNode(() => load<typeof pg>('pg', ...needed))
+  const { Client } = load<typeof pg>('pg', ...needed)
   const copy = load<typeof copyStreams>('pg-copy-streams', ...needed)
   const { servers, config, schema, parameters } = readPostgresUrl(location, access)
   const label = redacted(location)
