@@ -2,6 +2,7 @@
 import type { Connection } from '../../runtime/backends/table/connection.js'
 import { type Link, WrongMethod } from '../../runtime/backends/table/link.js'
 import { ServerConnection } from '../../runtime/backends/table/server-connection.js'
+import { Transaction } from '../../runtime/backends/table/transaction.js'
 import type { Done } from '../../runtime/core/backend.js'
 import { asOutputterError, OutputterError } from '../../runtime/core/error.js'
 import { drive } from '../../runtime/system/steps.js'
@@ -37,14 +38,14 @@ async function inFile(connection: Connection, work: Work): Promise<void> {
 }
 
 async function onServer(connection: ServerConnection, work: Work): Promise<void> {
-  let isCommitting = false
+  let transaction: Transaction | undefined
   try {
-    await connection.inTransaction(async (link) => {
-      await work(withSavepoints(connectionOn(link)))
-      isCommitting = true
+    await connection.once((link) => {
+      transaction = new Transaction(link)
+      return transaction.commitAfter(() => work(withSavepoints(connectionOn(link))))
     })
   } catch (cause) {
-    if (!isCommitting || connection.dialect.isRowError(cause)) throw cause
+    if (!transaction?.isCommitting || connection.dialect.isRowError(cause)) throw cause
     throw asOutputterError(
       cause,
       'WRITE_FAILED',
@@ -76,10 +77,10 @@ function connectionOn(link: Link): Connection {
       try {
         await link.insert(insertion, batch, from, to)
       } catch (error) {
-        await succeeds(() => link.endInsert?.())
+        await succeeds(() => link.endInsert())
         throw error
       }
-      await link.endInsert?.()
+      await link.endInsert()
       return to - from
     },
   }

@@ -2,19 +2,25 @@ import { setTimeout as pause } from 'node:timers/promises'
 import { OutputterError, printable } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { uniqueId } from '../../system/crypto.js'
+import { now } from '../../system/io.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
 import { redacted } from '../server-url.js'
 import type { Connection, Insertion, Tally } from './connection.js'
 import type { Dialect, Session } from './dialect.js'
+import { checkKept } from './guard.js'
 import { CONNECT_MS, type Driver, type Link, RECEIPTS, WrongMethod } from './link.js'
-import { LongInsert } from './long-insert.js'
 import { SilenceWatch, silent } from './silence.js'
+import { Transaction } from './transaction.js'
 
 /** How long to keep trying while the server is away. Waiting for a lock does not count. */
 const RETRY_MS = 60_000
 /** How long to keep trying before the user is told. */
 const QUIET_MS = 10_000
 const LONGEST_PAUSE_MS = 2000
+/** The most time from the first held row to the end of the commit. */
+const LONGEST_HELD_MS = 550
+/** About as much as the sockets' buffers swallow before the server has read any of it. */
+const BUFFERED_CELLS = 400_000
 
 /** A connection of our own to PostgreSQL or MySQL. It reconnects, and stores each batch exactly once. */
 export class ServerConnection implements Connection {
@@ -28,7 +34,11 @@ export class ServerConnection implements Connection {
   private batches = 0
   /** False for a user who may not create or write the receipts table. */
   private hasReceipts: boolean | undefined
-  private long: LongInsert | undefined
+  /**
+   * A transaction that takes batch after batch. It is only a faster way: after any failure it stores
+   * nothing, and the batches are then given to `insert`, which is where errors are retried and reported.
+   */
+  private held: { transaction: Transaction; started: number; rowCount: number } | undefined
   /** The time that the server takes for a row, as last measured. */
   private rowMs = Number.POSITIVE_INFINITY
 
@@ -46,7 +56,7 @@ export class ServerConnection implements Connection {
   }
 
   each(sql: string, visit: (row: unknown[]) => void): Promise<void> {
-    return this.once(new SilenceWatch(this.driver, this.label), (link) => link.each(sql, visit))
+    return this.once((link) => link.each(sql, visit))
   }
 
   exclusive<T>(work: (session: Session) => Steps<T>): Promise<T> {
@@ -55,17 +65,10 @@ export class ServerConnection implements Connection {
         yield* wait(link.beforeChanges?.())
         return yield* work(session)
       }
-      return transaction(link, undefined, async () =>
+      return new Transaction(link).commitAfter(async () =>
         drive(this.dialect.withSchemaLock(link, prepared)),
       )
     })
-  }
-
-  /** Runs long work as one transaction, which is never tried again. */
-  inTransaction(work: (link: Link) => Promise<void>): Promise<void> {
-    return this.once(new SilenceWatch(this.driver, this.label), (link) =>
-      transaction(link, undefined, () => work(link)),
-    )
   }
 
   async insert(
@@ -76,58 +79,68 @@ export class ServerConnection implements Connection {
     tally?: Tally,
   ): Promise<number> {
     this.hasReceipts ??= await this.openReceipts()
-    const number = ++this.batches
-    let mayBeStored = false
+    this.batches++
+    let transaction: Transaction | undefined
     const store = async (link: Link): Promise<void> => {
-      if (mayBeStored && !this.hasReceipts) throw commitUnknown()
-      const receipt = this.hasReceipts ? this.receipt(number, String(number)) : undefined
-      await transaction(link, mayBeStored ? undefined : receipt, async () => {
-        if (mayBeStored && receipt) {
-          if ((await this.lastStored(link)) >= number) return
-          await link.query(receipt)
-        }
+      if (transaction?.isCommitting && (await this.wasStored(link))) return
+      transaction = this.withReceipt(link)
+      await transaction.commitAfter(async () => {
         if (tally) await drive(tally(link, to - from))
         await link.insert(insertion, batch, from, to)
-        await link.endInsert?.()
-        mayBeStored = true
+        await link.endInsert()
       })
     }
-    const started = performance.now()
+    const started = now()
     await this.retrying(store, true)
     // A short insert is slowed by its round trips, so the fastest comes nearest to a long one.
-    this.rowMs = Math.min(this.rowMs, (performance.now() - started) / (to - from))
+    this.rowMs = Math.min(this.rowMs, (now() - started) / (to - from))
     return to - from
   }
 
   async hold(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<boolean> {
-    if (!this.long) {
+    if (!this.held) {
       // Connecting, and making the table of receipts, are left to `insert`.
       if (!this.link || this.link.socket.destroyed || this.hasReceipts === undefined) return false
-      const number = ++this.batches
-      const receipt = this.hasReceipts ? this.receipt(number, String(number)) : undefined
-      this.long = new LongInsert(this.link, new SilenceWatch(this.driver, this.label), receipt)
+      this.batches++
+      this.held = { transaction: this.withReceipt(this.link), started: now(), rowCount: 0 }
     }
-    const isTaken = await this.long.add(insertion, batch, from, to)
-    return isTaken && !this.long.isLongEnough(this.rowMs, insertion.fields.length)
+    const { held, rowMs } = this
+    const { link } = held.transaction
+    const add = async (): Promise<void> => {
+      checkKept(insertion, batch, from, to)
+      await link.insert(insertion, batch, from, to)
+    }
+    try {
+      await this.newWatch().during(link, () => held.transaction.run(add))
+    } catch {
+      this.held = undefined
+      return false
+    }
+    held.rowCount += to - from
+    // The clock alone cannot tell, since a slow server may still have many of the rows to read.
+    const unread = BUFFERED_CELLS / Math.max(insertion.fields.length, 1)
+    return Math.min(held.rowCount * rowMs, now() - held.started + unread * rowMs) <= LONGEST_HELD_MS
   }
 
   async commitHeld(tally?: Tally): Promise<boolean> {
-    const { long } = this
-    this.long = undefined
+    if (!this.held) return false
+    const { transaction, started, rowCount } = this.held
+    const { link } = transaction
+    this.held = undefined
+    const finish = async (): Promise<void> => {
+      await link.endInsert()
+      if (tally) await drive(tally(link, rowCount))
+    }
     try {
-      if (!long || !(await long.commit(tally))) return false
-      this.rowMs = long.rowMs()
+      await this.newWatch().during(link, () => transaction.commitAfter(finish))
+      this.rowMs = (now() - started) / rowCount
       return true
     } catch (error) {
-      // The server refused the commit, as for a deferred constraint.
-      if (this.dialect.isRowError(error)) return false
-      this.link?.socket.destroy()
+      // The server may also refuse the commit itself, as for a deferred constraint.
+      if (!transaction.isCommitting || this.dialect.isRowError(error)) return false
+      link.socket.destroy()
       if (!this.hasReceipts) throw commitUnknown()
-      const last = await this.retrying(
-        (link) => transaction(link, undefined, () => this.lastStored(link)),
-        true,
-      )
-      return last >= this.batches
+      return this.retrying((fresh) => this.wasStored(fresh), true)
     }
   }
 
@@ -146,13 +159,18 @@ export class ServerConnection implements Connection {
     return `INSERT INTO ${RECEIPTS} (writer, batch) VALUES ('${this.writer}', ${number}) ${this.driver.onReceiptConflict(onConflict)}`
   }
 
-  /** Writing the receipt first waits for a commit of the lost connection that is still under way. */
-  private async lastStored(link: Link): Promise<number> {
-    await link.query(this.receipt(0, `${RECEIPTS}.batch`))
-    const [row] = await link.query(
-      `SELECT batch FROM ${RECEIPTS} WHERE writer = '${this.writer}' FOR UPDATE`,
+  private withReceipt(link: Link): Transaction {
+    const { hasReceipts, batches } = this
+    return new Transaction(link, hasReceipts ? this.receipt(batches, String(batches)) : undefined)
+  }
+
+  /** Whether the latest batch's commit took effect. Writing the receipt waits for one that is still under way. */
+  private async wasStored(link: Link): Promise<boolean> {
+    if (!this.hasReceipts) throw commitUnknown()
+    const [row] = await new Transaction(link, this.receipt(0, `${RECEIPTS}.batch`)).commitAfter(
+      () => link.query(`SELECT batch FROM ${RECEIPTS} WHERE writer = '${this.writer}' FOR UPDATE`),
     )
-    return Number(row?.[0])
+    return Number(row?.[0]) >= this.batches
   }
 
   private async openReceipts(): Promise<boolean> {
@@ -171,12 +189,12 @@ export class ServerConnection implements Connection {
 
   /** A statement that was cancelled is tried again only if it `isBrief`, and so was merely held up. */
   private async retrying<T>(work: (link: Link) => Promise<T>, isBrief = false): Promise<T> {
-    const watch = new SilenceWatch(this.driver, this.label)
+    const watch = this.newWatch()
     const started = Date.now()
     let deadline: number | undefined
     for (let waitMs = 25; ; waitMs = Math.min(2 * waitMs, LONGEST_PAUSE_MS)) {
       try {
-        return await this.once(watch, work)
+        return await this.once(work, watch)
       } catch (error) {
         if (error instanceof WrongMethod) continue
         const reason = error instanceof OutputterError ? error.cause : error
@@ -197,7 +215,12 @@ export class ServerConnection implements Connection {
     }
   }
 
-  private async once<T>(watch: SilenceWatch, work: (link: Link) => Promise<T>): Promise<T> {
+  private newWatch(): SilenceWatch {
+    return new SilenceWatch(this.driver, this.label)
+  }
+
+  /** Runs work that is never tried again. */
+  async once<T>(work: (link: Link) => Promise<T>, watch = this.newWatch()): Promise<T> {
     watch.sawLock = false
     const link = this.link && !this.link.socket.destroyed ? this.link : await this.connect(watch)
     return watch.during(link, () => work(link))
@@ -240,20 +263,4 @@ function commitUnknown(): OutputterError {
     'WRITE_FAILED',
     `The connection was lost during a commit, so these rows may or may not be stored. With the right to create table ${RECEIPTS}, a sink can tell.`,
   )
-}
-
-async function transaction<T>(
-  link: Link,
-  first: string | undefined,
-  work: () => Promise<T>,
-): Promise<T> {
-  try {
-    await link.begin(first)
-    const result = await work()
-    await link.query('COMMIT')
-    return result
-  } catch (error) {
-    await link.query('ROLLBACK').catch(() => link.socket.destroy())
-    throw error
-  }
 }
