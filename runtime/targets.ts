@@ -4,15 +4,14 @@ import { collect } from './api/collect.js'
 import type { Platform } from './api/make-output.js'
 import { checkResume } from './api/resume.js'
 import { findAddress } from './backends/address.js'
+import { connectionTarget } from './backends/connection/target.js'
 import { schemaFor } from './backends/drizzle/schema.js'
-import { drizzleTarget } from './backends/drizzle/target.js'
 import { printFramesAsTables } from './backends/frame/preview.js'
 import { frameTarget } from './backends/frame/target.js'
 import { functionTarget } from './backends/function/target.js'
 import { mysqlStorage } from './backends/mysql/storage.js'
 import { parquetDataset, parquetFile } from './backends/parquet/storage.js'
 import { postgresStorage } from './backends/postgres/storage.js'
-import { callerSqliteTarget } from './backends/sqlite/caller-target.js'
 import { sqliteStorage } from './backends/sqlite/storage.js'
 import { type Address, type Storage, storedTarget } from './backends/storage.js'
 import { streamTarget } from './backends/stream/target.js'
@@ -50,8 +49,7 @@ const TARGET_KINDS: readonly TargetKind[] = [
   streamTarget,
   webStreamTarget(NODE_HOST),
   pathOrUrlTarget,
-  callerSqliteTarget,
-  drizzleTarget((name) => ENGINES[name].dialect),
+  connectionTarget((name) => ENGINES[name].dialect),
 ]
 
 export const NODE: Platform = {
