@@ -35,14 +35,8 @@ export interface LinkSetup {
   connectAgain(): Promise<Link>
 }
 
-/** What decides how rows can be sent to a table. Anyone may change it under an open sink. */
-interface Shape {
-  /** COPY cannot write to a view or under row-level security, and passes by a table's rules. */
-  readonly takesCopy: boolean
-  readonly types: ReadonlyMap<string, string>
-  /** COPY would give these a value, where INSERT refuses to. */
-  readonly alwaysGenerated: ReadonlySet<string>
-}
+/** The type of each column that COPY may fill, by name. Anyone may change them under an open sink. */
+type Shape = ReadonlyMap<string, string>
 
 interface Copying {
   readonly copy: RowStream
@@ -218,18 +212,18 @@ export class PostgresLink implements Link {
     return [results].flat().at(-1)?.rows ?? []
   }
 
+  /**
+   * COPY cannot write to a view or under row-level security, and passes by a table's rules. It would
+   * also give a value to a `GENERATED ALWAYS` column, where INSERT refuses to.
+   */
   private async shapeOf(table: string): Promise<Shape> {
     const relation = `${postgres.text(table)}::regclass`
     const hasRule = `EXISTS (SELECT 1 FROM pg_rewrite WHERE ev_class = ${relation} AND ev_type = '3')`
     const takesCopy = `SELECT relkind <> 'v' AND NOT row_security_active(oid) AND NOT ${hasRule} FROM pg_class WHERE oid = ${relation}`
-    const rows = (await this.query(
-      `SELECT attname::text, format_type(atttypid, atttypmod), attidentity = 'a', (${takesCopy}) FROM pg_attribute WHERE attrelid = ${relation} AND attnum > 0`,
-    )) as [name: string, type: string, isAlwaysGenerated: boolean, takesCopy: boolean][]
-    const shape = {
-      takesCopy: rows[0]?.[3] === true,
-      types: new Map(rows.map(([name, type]) => [name, type])),
-      alwaysGenerated: new Set(rows.flatMap(([name, , isAlways]) => (isAlways ? name : []))),
-    }
+    const rows = await this.query(
+      `SELECT attname::text, format_type(atttypid, atttypmod) FROM pg_attribute WHERE attrelid = ${relation} AND attnum > 0 AND attidentity <> 'a' AND (${takesCopy})`,
+    )
+    const shape = new Map(rows as [string, string][])
     this.shapes.set(table, shape)
     return shape
   }
@@ -237,15 +231,8 @@ export class PostgresLink implements Link {
 
 /** The format of COPY to use, or undefined for INSERT. */
 function formatFor(shape: Shape, fields: readonly Field[]): CopyFormat | undefined {
-  const { takesCopy, types, alwaysGenerated } = shape
-  if (
-    !takesCopy ||
-    fields.length === 0 ||
-    fields.some(({ stored }) => alwaysGenerated.has(stored.name))
-  )
-    return undefined
+  if (fields.length === 0 || !fields.every(({ stored }) => shape.has(stored.name))) return undefined
   // After a change of type, binary COPY would take an integer's bits for a double's.
-  return fields.every(({ stored }) => types.get(stored.name) === stored.type)
-    ? copyFormat(fields)
-    : 'text'
+  const isUnchanged = fields.every(({ stored }) => shape.get(stored.name) === stored.type)
+  return isUnchanged ? copyFormat(fields) : 'text'
 }
