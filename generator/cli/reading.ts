@@ -4,10 +4,12 @@ import { sep } from 'node:path'
 import { sourceFor } from '../../runtime/api/read-output.js'
 import { type Consumer, readInto, type Source } from '../../runtime/backends/source.js'
 import type { Address } from '../../runtime/backends/storage.js'
+import { TableSource } from '../../runtime/backends/table/table-source.js'
 import { printable } from '../../runtime/core/error.js'
 import type { ReadOptions, SelectOptions } from '../../runtime/core/options.js'
 import { unless, warn } from '../../runtime/system/io.js'
 import { addressOf } from '../../runtime/targets.js'
+import { TableBookmark } from '../inspect/bookmark.js'
 import { NearestValues } from '../inspect/nearest.js'
 import type { OneOf } from '../inspect/where.js'
 import { Progress } from './progress.js'
@@ -36,6 +38,8 @@ export function open(target: string, options: ReadOptions, selection?: SelectOpt
     headerLine,
     ...selection,
   })
+  const { unselected = opened.source } = opened.source
+  if (unselected instanceof TableSource) unselected.bookmark = new TableBookmark()
   const reopen = (other: SelectOptions): Source => open(target, options, other).source
   return { ...opened, notes: new Set(), reopen }
 }

@@ -9,8 +9,6 @@ import { type StoredColumn, sqlNameOf, type TableName, tableSql } from './dialec
 import { filterOf } from './filter.js'
 import { describeTable } from './ledger.js'
 
-const PROGRESS_ROWS = 1024
-
 type Value = number | string | Uint8Array
 
 /** Whether a number would round a stored value that has 16 digits or more before its point. */
@@ -80,16 +78,30 @@ async function defaultTable(connection: Connection, label: string): Promise<stri
   )
 }
 
+/** What one pass asks of a table whose rows are numbered. All but `columns` are SQL. */
+export interface Scan {
+  readonly columns: readonly Column[]
+  readonly table: string
+  readonly rowid: string
+  readonly conditions: readonly string[]
+}
+
+/** Keeps a command's place in a table. Without one, each read gives all the rows. */
+export interface Bookmark {
+  /** Gives the condition for the rows that are new, or undefined to start again. */
+  start(connection: Connection, scan: Scan, consumer: Consumer): Promise<string | undefined>
+  moveTo(rowid: number): void
+}
+
 export class TableSource implements Source {
   /** The table that the last read chose. */
   tableName = ''
   mayBeMissing: boolean
+  bookmark: Bookmark | undefined
   private readonly expected: readonly Column[]
   private readonly selection: Selection | undefined
   /** Kinds that the values have shown to be wider than their declared types. */
   private readonly widened = new Map<string, Kind>()
-  /** What the last read gave, for an engine that can list the rows after it. */
-  private last: { key: string; rowid: number; rowCount: number } | undefined
 
   constructor(
     private readonly connect: () => Connection,
@@ -108,8 +120,7 @@ export class TableSource implements Source {
       const table = this.table ?? { name: await defaultTable(connection, this.label) }
       this.tableName = table.name
       const stored = await drive(describeTable(connection, table))
-      if (stored)
-        while (!(await this.pass(connection, table, stored, consumer))) this.last = undefined
+      if (stored) await this.pass(connection, table, stored, consumer)
       else if (this.mayBeMissing) consumer.begin(this.expected)
       else
         throw new OutputterError('READ_FAILED', `${this.label} has no table ${quoted(table.name)}.`)
@@ -118,13 +129,13 @@ export class TableSource implements Source {
     }
   }
 
-  /** False if a kind had to be widened, so that the rows must be read again. */
+  /** Reads the rows, and reads them again if a kind had to be widened. */
   private async pass(
     connection: Connection,
     table: TableName,
     stored: readonly StoredColumn[],
     consumer: Consumer,
-  ): Promise<boolean> {
+  ): Promise<void> {
     const { dialect } = connection
     const natural = stored.map(({ name, kind }) => ({ name, kind: this.widened.get(name) ?? kind }))
     const isSame = (a: Column, b: Column): boolean =>
@@ -141,12 +152,14 @@ export class TableSource implements Source {
       }
     })
     const name = tableSql(dialect, table)
-    const key = JSON.stringify(plan.map(({ column }) => [column.name, column.kind]))
     const rowid = dialect.rowOrder && (await drive(dialect.rowOrder(connection, table)))
-    const { selection } = this
-    const filter = filterOf(dialect, plan, selection)
-    const since = await this.position(connection, name, rowid, key, filter)
-    if (!since) consumer.begin(plan.map(({ column }) => column))
+    const { selection, bookmark } = this
+    const conditions = filterOf(dialect, plan, selection)
+    const columns = plan.map(({ column }) => column)
+    const scan = rowid && { columns, table: name, rowid, conditions }
+    const isNew = scan && (await bookmark?.start(connection, scan, consumer))
+    if (isNew) conditions.push(isNew)
+    else consumer.begin(columns)
 
     const needed = plan.flatMap((field, place) =>
       field.stored && (selection?.needs(field.column) ?? true)
@@ -156,18 +169,12 @@ export class TableSource implements Source {
     const selected = needed.map(
       ({ column, stored }, i) => `${dialect.select(stored, column)} AS c${i}`,
     )
-    const conditions = [...filter, ...(since ? [`${rowid} > ${since.rowid}`] : [])]
     const sql = [
       `SELECT ${[...selected, `${rowid ?? 0} AS place`].join(', ')} FROM ${name}`,
       conditions.length > 0 ? ` WHERE ${conditions.join(' AND ')}` : '',
       rowid ? ` ORDER BY ${rowid}` : '',
     ].join('')
 
-    // Row numbers tell how far a read has come, where counting the rows would take a scan.
-    const edge = (pick: string): string => `(SELECT 1.0 * ${pick}(${rowid}) FROM ${name})`
-    const [edges] = rowid ? await connection.query(`SELECT ${edge('min')}, ${edge('max')}`) : []
-    const [low = 0, high = 0] = edges?.map(Number) ?? []
-    const last = { key, rowid: Number.NEGATIVE_INFINITY, rowCount: 0, ...since }
     const cells: Cell[] = []
     let fits = true
     const visit = (row: unknown[]): void => {
@@ -191,33 +198,9 @@ export class TableSource implements Source {
         fits = false
       }
       if (fits) consumer.add(cells)
-      last.rowid = Number(row[needed.length])
-      if (last.rowCount++ % PROGRESS_ROWS === 0 && high > low)
-        consumer.progress?.(Math.min((last.rowid - low) / (high - low), 1))
+      if (rowid) bookmark?.moveTo(Number(row[needed.length]))
     }
     await connection.each(sql, visit)
-    this.last = last.rowCount > 0 ? last : undefined
-    return fits
-  }
-
-  /** Where the last read ended, if the rows up to there are all still in place. */
-  private async position(
-    connection: Connection,
-    name: string,
-    rowid: string | undefined,
-    key: string,
-    conditions: readonly string[],
-  ): Promise<TableSource['last']> {
-    const { last } = this
-    if (!rowid || last?.key !== key) return undefined
-    const count = (...where: string[]): string =>
-      `(SELECT count(*) FROM ${name}${where.length > 0 ? ` WHERE ${where.join(' AND ')}` : ''})`
-    // Counting a whole table is much faster than counting most of it.
-    const earlier =
-      conditions.length > 0
-        ? count(...conditions, `${rowid} <= ${last.rowid}`)
-        : `${count()} - ${count(`${rowid} > ${last.rowid}`)}`
-    const [[rowCount] = []] = await connection.query(`SELECT ${earlier}`)
-    return Number(rowCount) === last.rowCount ? last : undefined
+    if (!fits) await this.pass(connection, table, stored, consumer)
   }
 }
