@@ -15,7 +15,7 @@ import { open, printOnce } from './reading.js'
 /** The table that a sink with no schema writes to. */
 const DEFAULT_TABLE = 'output'
 
-async function tablesAt({ storage, location, label }: Address): Promise<string[]> {
+export async function tablesAt({ storage, location, label }: Address): Promise<string[]> {
   let connection: Connection | undefined
   try {
     connection = (storage as TableStorage).connect(location, 'read')

@@ -70,10 +70,18 @@ export function addReadingCommands(
     .option('--x <col>', 'draw a line chart, with this column across', oneColumn)
     .option('--y <col>', 'the column whose mean at each x the chart shows', oneColumn)
     .option('--by <col>', 'draw a line for each value of this column', oneColumn)
+    .addOption(
+      new Option('--runs', 'list the runs of a sweep, a line each').conflicts([
+        'x',
+        'y',
+        'by',
+        'follow',
+      ]),
+    )
     .option('--follow', 'keep it live, with rows a second')
     .option('--json', 'print JSON, for scripts; with --follow, one line for each update')
     .addOption(
-      new Option('--csv', "print the chart's count, mean and sd as CSV").conflicts([
+      new Option('--csv', "print the chart's count, mean and sd, or the runs, as CSV").conflicts([
         'json',
         'follow',
       ]),
@@ -84,12 +92,17 @@ export function addReadingCommands(
         'show runs.csv',
         'show runs.db --table steps --follow',
         'show runs/ --where seed=1 --json',
+        'show runs.db --runs --where state=unfinished',
         'show runs.db --x step --y infected --by rate',
         'show runs.db --x step --y infected --by rate --csv > figure.csv',
       ),
     )
     .action((target, options) =>
-      run(async () => (await import('./show.js')).showCommand(target, options)),
+      run(async () =>
+        options.runs
+          ? (await import('./show-runs.js')).showRunsCommand(target, options)
+          : (await import('./show.js')).showCommand(target, options),
+      ),
     )
 
   readingCommand(program, 'convert', '<source>')

@@ -16,6 +16,8 @@ import type { Transport } from './transport.js'
 export class Channel {
   /** The transport that single rows may go straight to, if it is the only one and needs no more than their cells. */
   readonly direct: Transport | undefined
+  /** Grows when a sink that belongs to no run writes after one that does. */
+  plainTurns = 0
   /** The transports that have a call's rows, and have yet to be told that the call has ended. */
   private unended: Transport[] = []
   private attempts: readonly (Attempt | undefined)[] | undefined

@@ -47,6 +47,8 @@ export interface SinkSettings {
   readonly conditions: readonly Condition[]
   /** Inside `runOnce`: the attempt at the run, for each transport. */
   readonly attempts?: readonly (Attempt | undefined)[] | undefined
+  /** Inside `runOnce`: hears of a call on the closed sink, and may have a better error for it. */
+  readonly refuseLateCall?: () => Error | undefined
 }
 
 export class SinkState {
@@ -180,7 +182,10 @@ export class SinkState {
 
   private checkOpen(): void {
     if (this.isClosed())
-      throw new OutputterError('CLOSED', 'The sink is closed, so it takes no more rows.')
+      throw (
+        this.settings.refuseLateCall?.() ??
+        new OutputterError('CLOSED', 'The sink is closed, so it takes no more rows.')
+      )
   }
 
   private count(rows: number): void {
@@ -192,6 +197,7 @@ export class SinkState {
     const { statics, attempts } = this.settings
     const { append, nesting } = this.root
     this.channel.setAttempts(attempts)
+    if (!attempts) this.channel.plainTurns++
     const { set } = this.channel
     this.set = set
     this.singleRow = append

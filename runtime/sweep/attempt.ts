@@ -1,9 +1,12 @@
 // One attempt at a run: claim it on every target, clear its old rows, run it, and mark it finished.
 import { LIFE_SIGN_MS } from '../backends/runs/attempt.js'
-import type { Run, RunRecord } from '../backends/runs/record.js'
+import type { Run, RunRecord, StoredRun } from '../backends/runs/record.js'
 import { asOutputterError, type OutputterError } from '../core/error.js'
 import type { SinkState } from '../core/sink.js'
 import type { Transport } from '../core/transport.js'
+import type { LateCalls } from './late-calls.js'
+import { noteHolder, sayIfOtherCode, sayOuterSink } from './notices.js'
+import { provenance } from './provenance.js'
 
 export type Outcome = 'stored' | 'skipped' | 'busy'
 
@@ -12,17 +15,27 @@ export interface Share {
   readonly record: RunRecord
   readonly run: Run
   readonly transport: Transport
-  /** The sink that feeds the transport during this attempt. */
-  readonly sink: SinkState
+  /** The sink that feeds the transport during this attempt. A share that only has rows to remove has none. */
+  readonly sink?: SinkState
 }
 
-export async function attempt(
-  shares: readonly Share[],
-  holder: string,
-  sinks: readonly SinkState[],
-  simulate: () => unknown,
-): Promise<Outcome> {
-  if (await areFinished(shares)) return 'skipped'
+/** What one call of `runOnce` has settled. */
+export interface Plan {
+  readonly holder: string
+  readonly shares: readonly Share[]
+  /** The sinks that the function gets. */
+  readonly sinks: readonly SinkState[]
+  readonly late: LateCalls
+  /** The program gives a revision, and so decides for itself when its code has changed. */
+  readonly hasRevision: boolean
+}
+
+export async function attempt(plan: Plan, simulate: () => unknown): Promise<Outcome> {
+  const { shares, holder, late } = plan
+  if (shares[0]) noteHolder(shares[0].run)
+  if (await areFinished(shares, plan)) return 'skipped'
+  // The record must see the earlier rows. Their failure is not this run's, and shows before it starts.
+  for (const sink of plan.sinks) await sink.flush()
   const held: Share[] = []
   const lifeSigns = setInterval(() => {
     for (const share of held)
@@ -33,23 +46,30 @@ export async function attempt(
     const place = ({ record, run }: Share): string => record.order + run.key
     for (const share of shares.toSorted((a, b) => (place(a) < place(b) ? -1 : 1))) {
       const claim = await recording(share, () => share.record.claim(share.run, holder))
-      if (claim === 'busy') return 'busy'
       if (claim === 'taken') held.push(share)
+      else if (claim !== 'repeated') {
+        noteHolder((shares[0] as Share).run, claim.heldBy)
+        return 'busy'
+      }
     }
     // Someone may have finished the run since the first look.
-    if (await areFinished(held)) return 'skipped'
+    if (await areFinished(held, plan)) return 'skipped'
     // A table's children are usually given after it, and their rows have to go first.
-    await beginAll(shares.filter((share) => held.includes(share)).reverse(), holder)
-    await store(shares, sinks, simulate)
+    const toBegin = shares.filter((share) => held.includes(share)).reverse()
+    // A refusal must come before any target has changed.
+    for (const share of toBegin.slice(1))
+      await recording(share, () => share.record.check(share.run))
+    await beginAll(toBegin, holder)
+    await store(plan, simulate)
     // The first claim goes last, so that a rival stops there until every target is marked.
     for (const share of held.toReversed()) {
-      const same = shares.filter(
-        (other) => other.record.order === share.record.order && other.run.key === share.run.key,
-      )
-      const rowCount = same.reduce((sum, { sink }) => sum + sink.rowCount, 0)
+      const same = shares.filter((other) => place(other) === place(share))
+      const rowCount = same.reduce((sum, { sink }) => sum + (sink?.rowCount ?? 0), 0)
       await recording(share, () => share.record.finish(share.run, holder, rowCount))
       held.pop()
+      late.finished.push(share)
     }
+    await late.throwIfAny()
     return 'stored'
   } finally {
     clearInterval(lifeSigns)
@@ -60,9 +80,14 @@ export async function attempt(
   }
 }
 
-async function areFinished(shares: readonly Share[]): Promise<boolean> {
-  for (const share of shares)
-    if (!(await recording(share, () => share.record.isFinished(share.run)))) return false
+async function areFinished(shares: readonly Share[], { hasRevision }: Plan): Promise<boolean> {
+  const stored: StoredRun[] = []
+  for (const share of shares) {
+    const run = await recording(share, () => share.record.finished(share.run))
+    if (!run) return false
+    stored.push(run)
+  }
+  if (!hasRevision) sayIfOtherCode(stored)
   return shares.length > 0
 }
 
@@ -71,7 +96,7 @@ async function beginAll(shares: readonly Share[], holder: string): Promise<void>
   const failed: Share[] = []
   for (const share of shares) {
     try {
-      await recording(share, () => share.record.begin(share.run, holder))
+      await recording(share, () => share.record.begin(share.run, holder, provenance()))
     } catch (error) {
       failed.push(share)
       const mayPass = (error as OutputterError).code === 'WRITE_FAILED'
@@ -82,14 +107,13 @@ async function beginAll(shares: readonly Share[], holder: string): Promise<void>
 }
 
 /** Runs the function, and returns only if every row that it wrote is stored. */
-async function store(
-  shares: readonly Share[],
-  sinks: readonly SinkState[],
-  simulate: () => unknown,
-): Promise<void> {
-  // A failure of earlier rows is not this run's, and shows before the run starts.
+async function store({ shares, sinks, late }: Plan, simulate: () => unknown): Promise<void> {
+  // A failure of rows that came meanwhile is not this run's either.
   for (const sink of sinks) await sink.flush()
   const earlier = shares.map(({ transport }) => transport.failures?.latest)
+  const plainTurns = (): number =>
+    shares.reduce((sum, { sink }) => sum + (sink?.root.channel.plainTurns ?? 0), 0)
+  const plainBefore = plainTurns()
   const errors: unknown[] = []
   try {
     // From here on, the writer shows that the run is alive, also while it writes nothing.
@@ -98,6 +122,8 @@ async function store(
   } catch (error) {
     errors.push(error)
   }
+  late.hasFunctionEnded = true
+  if (plainTurns() > plainBefore) sayOuterSink((shares[0] as Share).run)
   for (const sink of sinks) {
     try {
       await sink.close()
@@ -112,12 +138,20 @@ async function store(
   for (const [index, { transport }] of shares.entries())
     if (transport.failures?.latest !== earlier[index]) errors.push(transport.failures?.latest)
   if (errors.length > 0) throw errors[0]
+  await late.throwIfAny()
 }
 
-async function recording<T>({ record: { label } }: Share, work: () => T | Promise<T>): Promise<T> {
+export async function recording<T>(
+  { record }: Pick<Share, 'record'>,
+  work: () => T | Promise<T>,
+): Promise<T> {
   try {
     return await work()
   } catch (cause) {
-    throw asOutputterError(cause, 'WRITE_FAILED', `Cannot keep the record of runs for ${label}`)
+    throw asOutputterError(
+      cause,
+      'WRITE_FAILED',
+      `Cannot keep the record of runs for ${record.label}`,
+    )
   }
 }

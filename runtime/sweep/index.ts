@@ -1,20 +1,38 @@
 import { attemptId } from '../backends/runs/attempt.js'
 import { endHolder, startHolder } from '../backends/runs/holder.js'
-import { type RunRecord, runOf } from '../backends/runs/record.js'
+import { type Run, type RunRecord, runOf } from '../backends/runs/record.js'
 import { rootOf, type Target } from '../backends/target.js'
 import type { Attempt } from '../core/backend.js'
 import { OutputterError, quoted, shown } from '../core/error.js'
-import { isRecord } from '../core/options.js'
+import { type Check, checkAgainst, isRecord } from '../core/options.js'
 import { callable, type SinkState, stateOf } from '../core/sink.js'
 import { addStatics, type Statics } from '../core/statics.js'
+import { forUsers } from '../core/trace.js'
 import type { Transport } from '../core/transport.js'
 import { cell } from '../core/vector.js'
-import { attempt, type Outcome, type Share } from './attempt.js'
-import type { RunOnce } from './types.js'
+import { attempt, type Outcome, recording, type Share } from './attempt.js'
+import { LateCalls } from './late-calls.js'
+import { asRecorded } from './old-keys.js'
+import type { RunOnce, RunOptions } from './types.js'
 
 const records = new WeakMap<Target, RunRecord>()
 
-type Branch = [target: Target, id: Attempt]
+/** What one call of `runOnce` gathers as it goes through its targets. */
+interface Setup {
+  readonly holder: string
+  readonly revision: number
+  readonly late: LateCalls
+  readonly shares: Share[]
+  /** The branches of a tee that are sinks, each with the attempt that it has been told of. */
+  readonly branches: [Target, Attempt][]
+}
+
+const OPTIONS: Record<keyof RunOptions, Check> = {
+  revision: [
+    'a whole number, 1 or more',
+    (value) => Number.isSafeInteger(value) && (value as number) >= 1,
+  ],
+}
 
 /**
  * Runs one simulation of a sweep, unless it is stored already. Start the same script again after
@@ -23,35 +41,45 @@ type Branch = [target: Target, id: Attempt]
  * @example
  * await runOnce({ rate, seed }, out, (out) => simulate(out, rate, seed))
  */
-export const runOnce: RunOnce = (async (
-  statics: unknown,
-  given: unknown,
-  simulate: unknown,
-): Promise<Outcome> => {
-  const named = sinksOf(given)
-  if (typeof simulate !== 'function')
-    throw new OutputterError(
-      'BAD_OPTION',
-      `runOnce needs a function to run, but got ${shown(simulate)}.`,
-    )
-  const holder = startHolder()
-  const shares: Share[] = []
-  const branches: Branch[] = []
-  try {
-    const sinks = named.map(([, parent]) =>
-      forAttempt(parent.with(statics), new Map(), holder, shares, branches),
-    )
-    const outs = sinks.map(callable)
-    const shaped = stateOf(given)
-      ? outs[0]
-      : Object.fromEntries(named.map(([name], i) => [name, outs[i]]))
-    return await attempt(shares, holder, sinks, () => simulate(shaped))
-  } finally {
-    endHolder(holder)
-    for (const [target, id] of branches) target.sinksByAttempt?.delete(id)
-    for (const { record } of shares) await record.leave?.()
-  }
-}) as RunOnce
+export const runOnce = forUsers(
+  async (
+    statics: unknown,
+    given: unknown,
+    simulate: unknown,
+    options: unknown,
+  ): Promise<Outcome> => {
+    const named = sinksOf(given)
+    if (typeof simulate !== 'function')
+      throw new OutputterError(
+        'BAD_OPTION',
+        `runOnce needs a function to run, but got ${shown(simulate)}.`,
+      )
+    const { revision } = checkAgainst<RunOptions>(OPTIONS, options)
+    const setup: Setup = {
+      holder: startHolder(),
+      revision: revision ?? 1,
+      late: new LateCalls(),
+      shares: [],
+      branches: [],
+    }
+    try {
+      const sinks: SinkState[] = []
+      for (const parent of named.map(([, sink]) => sink.with(statics)))
+        sinks.push(await forAttempt(parent, new Map(), setup))
+      const outs = sinks.map(callable)
+      const shaped = stateOf(given)
+        ? outs[0]
+        : Object.fromEntries(named.map(([name], i) => [name, outs[i]]))
+      return await attempt({ ...setup, sinks, hasRevision: revision !== undefined }, () =>
+        simulate(shaped),
+      )
+    } finally {
+      endHolder(setup.holder)
+      for (const [target, id] of setup.branches) target.sinksByAttempt?.delete(id)
+      for (const { record } of setup.shares) await record.leave?.()
+    }
+  },
+) as RunOnce
 
 function sinksOf(given: unknown): [name: string, sink: SinkState][] {
   const entries: [string, unknown][] = isRecord(given) ? Object.entries(given) : [['', given]]
@@ -71,13 +99,8 @@ function sinksOf(given: unknown): [name: string, sink: SinkState][] {
 }
 
 /** Makes the sink that an attempt writes to, and adds a share for each of its targets that lasts. */
-function forAttempt(
-  parent: SinkState,
-  outer: Statics,
-  holder: string,
-  shares: Share[],
-  branches: Branch[],
-): SinkState {
+async function forAttempt(parent: SinkState, outer: Statics, setup: Setup): Promise<SinkState> {
+  const { holder, revision, late, shares, branches } = setup
   // The outer run would count as finished whatever became of the inner ones.
   if (parent.settings.attempts?.some(Boolean)) {
     throw new OutputterError(
@@ -88,24 +111,24 @@ function forAttempt(
   const { targets, channel } = rootOf(parent)
   const statics = new Map([...outer, ...parent.settings.statics])
   const attempts: Attempt[] = []
-  const sink = parent.derive({ attempts })
+  const sink = parent.derive({ attempts, refuseLateCall: () => late.refuse() })
   for (const [index, target] of targets.entries()) {
     if (target.sink) {
-      const inner = forAttempt(
-        target.sink,
-        asStaticsOf(target.sink, statics),
-        holder,
-        shares,
-        branches,
-      )
+      const inner = await forAttempt(target.sink, asStaticsOf(target.sink, statics), setup)
       const id = attemptId(String(branches.length), holder)
       target.sinksByAttempt?.set(id, inner)
       branches.push([target, id])
       attempts[index] = id
     } else if (!target.isTransient) {
       const record = recordOf(target)
-      const run = runOf(statics, record.scope)
-      shares.push({ record, run, sink, transport: channel.transports[index] as Transport })
+      const transport = channel.transports[index] as Transport
+      const named = { ...runOf(statics, record.scope), revision, columns: channel.set.columns }
+      // It is a share already, so that the record is left again whatever happens.
+      const share = { record, run: named as Run, sink, transport }
+      shares.push(share)
+      const [run, ...doubles] = await recording(share, () => asRecorded(record, named))
+      share.run = run
+      for (const double of doubles) shares.push({ record, run: double, transport })
       attempts[index] = attemptId(run.key, holder)
     }
   }

@@ -52,8 +52,14 @@ type AllWithStatics<Sinks, Keys extends PropertyKey> = object extends Sinks
 /** `T`, with nothing inferred from it. TypeScript has this as `NoInfer` only from 5.4. */
 type Settled<T> = [T][T extends unknown ? 0 : never]
 
+export interface RunOptions {
+  /** Raise it when the model changes. A run that was finished under a lower one is removed and run again. The default is 1. */
+  readonly revision?: number | undefined
+}
+
 export type RunOnce = <Sinks extends object, Keys extends PropertyKey = never>(
   statics: Inferring<Partial<Record<Keys, unknown>>, StaticsForAll<Settled<Sinks>, Keys>>,
   sinks: Sinks & OneOrNamed<Settled<Sinks>>,
   run: (sinks: AllWithStatics<Settled<Sinks>, Keys>) => unknown,
+  options?: RunOptions,
 ) => Promise<'stored' | 'skipped' | 'busy'>

@@ -46,6 +46,14 @@ export function warn(message: string): void {
   )
 }
 
+const said = new Set<string>()
+
+/** Warns, unless this thread has done so on this topic. */
+export function warnOnce(message: string, topic = message): void {
+  if (!said.has(topic)) warn(message)
+  said.add(topic)
+}
+
 /** Loads a driver or a library when a target first needs it. */
 export function load<T>(name: string, purpose: string, install = name): T {
   let fault: string | undefined

@@ -145,10 +145,17 @@ function secondsOld(pid: number): number {
   return seconds + 60 * (minutes + 60 * (hours + 24 * days))
 }
 
-function outputOf(command: string, args: readonly string[]): string {
+/** Empty if the program is missing, fails, or may not be started. */
+export function outputOf(command: string, args: readonly string[]): string {
   const { execFileSync }: typeof ChildProcess = createRequire(process.execPath)(
     'node:child_process',
   )
-  const options = { encoding: 'utf8', stdio: 'pipe', timeout: 5000, windowsHide: true } as const
+  const options = {
+    encoding: 'utf8',
+    stdio: 'pipe',
+    timeout: 5000,
+    maxBuffer: 2 ** 28,
+    windowsHide: true,
+  } as const
   return orEmpty(() => execFileSync(command, args, options))
 }

@@ -3,7 +3,7 @@
 import { isMainThread } from 'node:worker_threads'
 import type { SinkState, TaskWatcher } from '../core/sink.js'
 import type { Transport } from '../core/transport.js'
-import { now, warn } from '../system/io.js'
+import { now, warnOnce } from '../system/io.js'
 
 /** The share of the time that these flushes may take. */
 const MOST_SHARE = 0.1
@@ -25,13 +25,6 @@ export interface WatchedTarget {
 export function watchTasks(targets: readonly WatchedTarget[]): TaskWatcher | undefined {
   const isWorker = !isMainThread || 'send' in process || 'JEST_WORKER_ID' in process.env
   return isWorker && targets.length > 0 ? new FlushAfterTasks(targets) : undefined
-}
-
-const said = new Set<string>()
-
-function warnOnce(message: string): void {
-  if (!said.has(message)) warn(message)
-  said.add(message)
 }
 
 function adviseFlushing(reason: string): void {

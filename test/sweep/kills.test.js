@@ -4,6 +4,7 @@ import { test } from 'uvu'
 import { code, startScript } from '../support/processes.js'
 import { scaled } from '../support/rounds.js'
 import { NAMED, testEach } from './places.js'
+import { seeded } from './runs.js'
 
 const STEPS = 3
 /** A sweep that is to be killed has so many runs that it cannot finish first. */
@@ -75,7 +76,7 @@ const seedsIn = (stdout) => stdout.split('\n').filter(Boolean).map(Number)
 
 async function toTheEnd(script) {
   const { status, stdout, stderr } = await startScript(script).ended
-  assert.deepEqual([status, stderr], [0, ''])
+  assert.deepEqual([status, stderr.replace(/.*Left to other processes.*\n/g, '')], [0, ''])
   return seedsIn(stdout)
 }
 
@@ -83,14 +84,6 @@ async function toTheKill({ ended }) {
   const { signal, stdout, stderr } = await ended
   assert.deepEqual([signal, stderr], ['SIGKILL', ''])
   return seedsIn(stdout)
-}
-
-function seeded(seed) {
-  let state = seed
-  return (below) => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0
-    return Math.floor((state / 2 ** 32) * below)
-  }
 }
 
 testEach(

@@ -413,12 +413,12 @@ test('the record holds the statics, the state, the row count and the times', asy
     line.row_count,
     line.holder,
   ]
-  assert.deepEqual(summary(done), [1, 't', '{"rate":0.5,"seed":1}', 'finished', 3, null])
-  assert.deepEqual(summary(failed), [1, 't', '{"rate":1,"seed":2}', 'unfinished', 2, null])
+  assert.deepEqual(summary(done), [2, 't', '{"rate":0.5,"seed":1}', 'finished', 3, null])
+  assert.deepEqual(summary(failed), [2, 't', '{"rate":1,"seed":2}', 'unfinished', 2, null])
   assert.ok(Date.parse(done.started_at) <= Date.parse(done.finished_at))
-  await place.database.query('UPDATE __outputter_runs SET version = 2')
+  await place.database.query('UPDATE __outputter_runs SET version = 3')
   const later = typed(place.database.url)
-  await rejects(() => runOnce(TWO, later, never), 'BAD_FILE', /version 2.*Upgrade/)
+  await rejects(() => runOnce(TWO, later, never), 'BAD_FILE', /version 3.*Upgrade/)
   later.close()
   place.drop()
 })

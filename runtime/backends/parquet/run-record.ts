@@ -12,7 +12,7 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { OutputterError, quoted } from '../../core/error.js'
+import { OutputterError, printable, quoted } from '../../core/error.js'
 import { renameWhenFree, replaceFile } from '../../system/beside.js'
 import { unless } from '../../system/io.js'
 import { attemptId } from '../runs/attempt.js'
@@ -20,23 +20,33 @@ import { isAlive } from '../runs/holder.js'
 import {
   type Claim,
   checkVersion,
+  countsAsFinished,
+  type Provenance,
   type Run,
   type RunRecord,
+  type StaticsInJson,
   type StoredRun,
+  sayUnrecorded,
+  staticsInJson,
   takenOver,
   VERSION,
 } from '../runs/record.js'
+import { type PartPath, partsOf } from './partitions.js'
 import { CLAIM_FOLDER, RUNS_FOLDER, STAGED, showLife } from './staging.js'
 
 const RUN_FILE = 'run.json'
+const SINKS_PART = /part-\d{17}-\d{8}-[\da-f-]{36}\.parquet$/
 
-interface RunFile {
+interface RunFile extends StaticsInJson {
   readonly version: number
-  readonly statics: unknown
   readonly state: 'finished' | 'unfinished'
   readonly rowCount: number
   readonly startedAt: string
-  readonly finishedAt?: string
+  /** It is set for as long as all the parts should be in the dataset. */
+  readonly finishedAt?: string | undefined
+  /** Version 1 has neither. */
+  readonly revision?: number
+  readonly provenance?: Provenance
   /** Paths inside the dataset, with `/`. They are listed before the first of them is moved there. */
   readonly parts: readonly string[]
 }
@@ -47,34 +57,44 @@ const namesIn = (folder: string): string[] =>
 export class DatasetRecord implements RunRecord {
   readonly scope = ''
   readonly order: string
+  readonly location: string
+  /** Listing a large dataset again for each run whose parts were deleted would be slow. */
+  private hasOnlySinksParts = false
 
   constructor(
     private readonly dataset: string,
     readonly label: string,
   ) {
     this.order = dataset
+    this.location = dataset
   }
 
   list(): StoredRun[] {
     const runs = join(this.dataset, RUNS_FOLDER)
     return namesIn(runs).flatMap((key) => {
       const file = readRunFile(join(runs, key))
-      const state = isWhole(this.dataset, file) ? 'finished' : 'unfinished'
-      return file ? { ...file, key, statics: JSON.stringify(file.statics), state } : []
+      return file
+        ? storedRun(key, this.hasParts(file) ? file : { ...file, state: 'unfinished' })
+        : []
     })
   }
 
-  isFinished(run: Run): boolean {
-    return isWhole(this.dataset, readRunFile(this.folder(run)))
+  finished(run: Run): StoredRun | undefined {
+    const file = readRunFile(this.folder(run))
+    const stored = file && this.hasParts(file) ? storedRun(run.key, file) : undefined
+    return countsAsFinished(stored, run) ? stored : undefined
   }
 
   /** A folder can be renamed onto a missing one and never onto one with a file, so only one rival succeeds. */
   claim(run: Run, holder: string): Claim {
     const claim = join(this.folder(run), CLAIM_FOLDER)
+    // A rival makes the record before its first part, so the record is looked for again after the parts.
+    const hasNoRecord = (): boolean => !existsSync(join(this.dataset, RUNS_FOLDER))
+    if (hasNoRecord() && this.parts().length > 0 && hasNoRecord()) sayUnrecorded(this.label)
     for (const other of namesIn(claim)) {
       if (other === holder) return 'repeated'
       const aliveAt = statSync(join(claim, other), { throwIfNoEntry: false })?.mtimeMs ?? 0
-      if (isAlive(other, aliveAt)) return 'busy'
+      if (isAlive(other, aliveAt)) return { heldBy: other }
       rmSync(join(claim, other), { force: true })
     }
     removeIfEmpty(claim)
@@ -92,13 +112,28 @@ export class DatasetRecord implements RunRecord {
       return existsSync(join(claim, holder))
     })
     rmSync(offer, { recursive: true, force: true })
-    return isTaken ? 'taken' : 'busy'
+    return isTaken ? 'taken' : { heldBy: namesIn(claim)[0] }
   }
 
-  begin(run: Run): void {
+  /** A run's missing rows may live on in parts that another program has merged or renamed. */
+  check(run: Run): void {
+    const file = readRunFile(this.folder(run))
+    if (!file?.finishedAt || this.hasOnlySinksParts || this.hasParts(file)) return
+    const other = this.parts().find(({ path }) => !SINKS_PART.test(path))
+    this.hasOnlySinksParts = !other
+    if (!other) return
+    throw new OutputterError(
+      'TARGET_MISMATCH',
+      `Run ${printable(run.json)} lacks parts in ${this.label}, and runOnce cannot tell whether its rows are now in those of another program, such as ${quoted(other.path)}. Nothing was removed. ` +
+        `Put its parts back. Or, to run it again, delete what is left of its rows, and then delete the folder ${quoted(this.folder(run))}.`,
+    )
+  }
+
+  begin(run: Run, _: string, provenance: Provenance): void {
+    this.check(run)
     const folder = this.folder(run)
     const old = readRunFile(folder)
-    // A run with a missing part is not finished, so the mark can change after the parts have gone.
+    if (old?.finishedAt) this.write(run, { ...old, state: 'unfinished', finishedAt: undefined })
     for (const part of old?.parts ?? []) rmSync(join(this.dataset, part), { force: true })
     for (const name of namesIn(folder)) {
       if (name !== CLAIM_FOLDER && name !== RUN_FILE)
@@ -107,10 +142,12 @@ export class DatasetRecord implements RunRecord {
     const startedAt = new Date().toISOString()
     this.write(run, {
       version: VERSION,
-      statics: JSON.parse(run.json),
+      ...staticsInJson(run),
       state: 'unfinished',
       rowCount: 0,
       startedAt,
+      revision: run.revision,
+      provenance,
       parts: [],
     })
   }
@@ -138,6 +175,11 @@ export class DatasetRecord implements RunRecord {
     this.release(run, holder)
   }
 
+  reopen(run: Run): void {
+    const file = readRunFile(this.folder(run))
+    if (file) this.write(run, { ...file, state: 'unfinished' })
+  }
+
   release(run: Run, holder: string): void {
     const claim = join(this.folder(run), CLAIM_FOLDER)
     rmSync(join(this.folder(run), holder), { recursive: true, force: true })
@@ -147,6 +189,14 @@ export class DatasetRecord implements RunRecord {
 
   showLife(run: Run, holder: string): void {
     showLife(this.dataset, attemptId(run.key, holder))
+  }
+
+  private parts(): PartPath[] {
+    return unless(['ENOENT'], () => partsOf(this.dataset)) ?? []
+  }
+
+  private hasParts({ parts }: RunFile): boolean {
+    return parts.every((part) => existsSync(join(this.dataset, part)))
   }
 
   private folder({ key }: Run): string {
@@ -194,6 +244,11 @@ function readRunFile(folder: string): RunFile | undefined {
   throw new OutputterError('BAD_FILE', `The record of a run, ${quoted(path)}, is damaged.`)
 }
 
-function isWhole(dataset: string, file: RunFile | undefined): boolean {
-  return file?.state === 'finished' && file.parts.every((part) => existsSync(join(dataset, part)))
+function storedRun(key: string, file: RunFile): StoredRun {
+  return {
+    ...file,
+    key,
+    statics: file.staticsText ?? JSON.stringify(file.statics),
+    revision: file.revision ?? 1,
+  }
 }

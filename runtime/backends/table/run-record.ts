@@ -1,89 +1,90 @@
-// The record of runs in a database: one line a run, in the table `__outputter_runs`.
-
+// The record of runs in a database.
 import type { DialectName } from '../../core/definition.js'
+import { quoted } from '../../core/error.js'
+import { sha256 } from '../../system/crypto.js'
 import { type Steps, wait } from '../../system/steps.js'
 import { isAlive } from '../runs/holder.js'
 import {
   type Claim,
-  checkVersion,
+  cannotTellRows,
+  countsAsFinished,
+  type Provenance,
   type Run,
   type RunRecord,
   type StoredRun,
+  sayCounted,
+  sayUnrecorded,
   takenOver,
   VERSION,
 } from '../runs/record.js'
 import type { Connection } from './connection.js'
 import { type Dialect, type Session, type TableName, tableSql } from './dialect.js'
-import { RunRows, type Written } from './run-rows.js'
-import { runsTableOf } from './run-table.js'
+import { type Line, RunLines } from './run-lines.js'
+import { briefValue, type Finding, RunRows } from './run-rows.js'
+import { hasPositions } from './run-table.js'
 import type { SharedConnection } from './shared-connection.js'
 
-const COLUMNS = `run_key char(32) PRIMARY KEY, version integer NOT NULL, table_name text NOT NULL,
-  statics text NOT NULL, state varchar(16) NOT NULL, row_count bigint NOT NULL,
-  started_at varchar(32), finished_at varchar(32), holder varchar(128), alive_at bigint,
-  first_position bigint, last_position bigint, last_count bigint, table_stamp varchar(64)`
+const NO_ROWS =
+  'row_count = 0, first_position = NULL, last_position = NULL, last_count = 0, last_row = NULL'
 
-const NO_ROWS = 'row_count = 0, first_position = NULL, last_position = NULL, last_count = 0'
-
-interface EngineSql {
-  /** Follows an insert, so that it does nothing if the key exists. */
-  readonly unlessPresent: string
-  /** Text that changes when the table is dropped or truncated. SQLite looks up a row instead. */
-  stamp(session: Session, table: TableName): string
+/** SQL for text that changes when a table is dropped or truncated. SQLite looks up a row instead. */
+const STAMPS: Record<DialectName, (dialect: Dialect, table: TableName) => string> = {
+  sqlite: () => 'NULL',
+  postgres: (dialect, table) =>
+    `pg_relation_filenode(to_regclass(${dialect.text(tableSql(dialect, table))}))::text`,
+  mysql: (dialect, { name, namespace }) =>
+    `(SELECT max(CAST(create_time AS char)) FROM information_schema.tables WHERE table_name = ${dialect.text(name)} AND table_schema = ${namespace ? dialect.text(namespace) : 'database()'})`,
 }
 
-const ENGINE_SQL: Record<DialectName, EngineSql> = {
-  sqlite: { unlessPresent: 'ON CONFLICT DO NOTHING', stamp: () => 'NULL' },
-  postgres: {
-    unlessPresent: 'ON CONFLICT DO NOTHING',
-    stamp: ({ dialect }, table) =>
-      `pg_relation_filenode(to_regclass(${dialect.text(tableSql(dialect, table))}))::text`,
-  },
-  mysql: {
-    unlessPresent: 'ON DUPLICATE KEY UPDATE run_key = run_key',
-    stamp: ({ dialect }, { name, namespace }) =>
-      `(SELECT max(CAST(create_time AS char)) FROM information_schema.tables WHERE table_name = ${dialect.text(name)} AND table_schema = ${namespace ? dialect.text(namespace) : 'database()'})`,
-  },
-}
+const ofRun = ({ key }: Run): string => `run_key = '${key}'`
+const heldBy = (run: Run, holder: string): string => `${ofRun(run)} AND holder = '${holder}'`
 
-interface Line extends Written {
-  readonly isFinished: boolean
-  readonly holder: string | undefined
-  readonly aliveAt: number
-  readonly stamp: string | undefined
-}
-
-/** Every statement here is safe to repeat, since a lost connection sends it again. */
 export class TableRecord implements RunRecord {
-  /** The table has stayed empty since its old runs were forgotten, so the record needs no second scan. */
-  private isStillEmpty = false
   readonly scope: string
   readonly order: string
+  private readonly name: string
+  private readonly stamp: string
+  /** The table as a message names it. */
+  private readonly title: string
+  /** As the latest claim found them. */
+  private lines: RunLines | undefined
+  /** The table has stayed empty since its old runs were forgotten, so the record needs no second scan. */
+  private isStillEmpty = false
+  /** The values of the statics' columns among the rows from before the first run. Null if there were no such rows. */
+  private earlierValues: Record<string, string[]> | null | undefined
 
   constructor(
     private readonly shared: SharedConnection,
     dialect: Dialect,
     private readonly table: TableName,
     readonly label: string,
+    readonly location?: string,
   ) {
     this.scope = JSON.stringify(table.name)
     this.order = `${dialect.name} ${table.name}`
+    this.name = tableSql(dialect, table)
+    this.stamp = STAMPS[dialect.name](dialect, table)
+    this.title = `table ${quoted(table.name)} of ${label}`
   }
 
   list(): Promise<StoredRun[]> {
-    return this.shared.use((connection) => listing(connection, this.table))
+    return this.shared.use((connection) => this.listing(connection))
   }
 
-  isFinished(run: Run): Promise<boolean> {
-    return this.shared.use((connection) => this.checkingFinished(connection, run))
+  finished(run: Run): Promise<StoredRun | undefined> {
+    return this.shared.use((connection) => this.findingFinished(connection, run))
   }
 
   claim(run: Run, holder: string): Promise<Claim> {
     return this.shared.use((connection) => this.claiming(connection, run, holder))
   }
 
-  begin(run: Run, holder: string): Promise<void> {
-    return this.shared.use((connection) => this.beginning(connection, run, holder))
+  check(run: Run): Promise<unknown> {
+    return this.shared.use((connection) => this.proving(connection, run, connection.talliesApart))
+  }
+
+  begin(run: Run, holder: string, provenance: Provenance): Promise<void> {
+    return this.shared.use((connection) => this.beginning(connection, run, holder, provenance))
   }
 
   finish(run: Run, holder: string, rowCount: number): Promise<void> {
@@ -91,225 +92,222 @@ export class TableRecord implements RunRecord {
     return this.shared.use((connection) => this.finishing(connection, run, holder))
   }
 
+  reopen(run: Run): Promise<void> {
+    return this.update(`state = 'unfinished', finished_at = NULL`, ofRun(run))
+  }
+
   release(run: Run, holder: string): Promise<void> {
-    return this.shared.use((session) => this.update(session, run, 'holder = NULL', holder))
+    return this.update('holder = NULL', heldBy(run, holder))
   }
 
   showLife(run: Run, holder: string): Promise<void> {
-    return this.shared.use((session) =>
-      this.update(session, run, `alive_at = ${Date.now()}`, holder),
-    )
+    return this.update(`alive_at = ${Date.now()}`, heldBy(run, holder))
   }
 
   leave(): Promise<void> {
     return this.shared.leave()
   }
 
-  private *checkingFinished(session: Session, run: Run): Steps<boolean> {
-    if (!(yield* hasRecord(session, this.table))) return false
-    const line = yield* this.line(session, run)
-    if (!line?.isFinished) return false
-    if (line.rowCount === 0) return true
-    const rows = yield* RunRows.find(session, this.table, run)
-    if (!rows) return false
-    const { stamp } = ENGINE_SQL[session.dialect.name]
-    const stampNow = stamp(session, this.table)
+  private update(changes: string, condition: string): Promise<void> {
+    return this.shared.use((session) => this.linesOn(session).update(changes, condition))
+  }
+
+  /** Only after a claim. */
+  private linesOn(session: Session): RunLines {
+    return (this.lines as RunLines).on(session)
+  }
+
+  private *listing(session: Session): Steps<StoredRun[]> {
+    const lines = yield* RunLines.find(session, this.table, this.label)
+    if (!lines) return []
+    const hasRows =
+      (yield* session.dialect.describe(session, this.table)) && (yield* this.hasRows(session))
+    return yield* lines.where(hasRows ? lines.ofTable : `${lines.ofTable} AND row_count = 0`)
+  }
+
+  private *findingFinished(connection: Connection, run: Run): Steps<StoredRun | undefined> {
+    const lines = yield* RunLines.find(connection, this.table, this.label)
+    const line = lines && (yield* lines.of(run.key))
+    if (!lines || !countsAsFinished(line, run)) return undefined
+    if (line.rowCount === 0) return line
+    const rows = yield* RunRows.find(connection, this.table, run, line)
+    if (!rows) return undefined
     const seemsWhole =
-      (yield* rows.endsAsWritten(line)) ??
-      ((yield* this.value(session, stampNow)) === line.stamp &&
-        !(yield* isEmpty(session, this.table)))
-    if (seemsWhole) return true
-    // The table was emptied, replaced, or only rebuilt with the same rows. A scan tells which.
-    const found = yield* rows.count()
-    if (found < line.rowCount) return false
-    const [first, last] = (found === line.rowCount && (yield* rows.bounds())) || []
-    if (first) {
-      yield* this.update(
-        session,
-        run,
-        `first_position = ${first}, last_position = ${last}, last_count = 1`,
-      )
-    } else if (line.stamp !== undefined) yield* this.restamp(session, run, line.stamp, stampNow)
-    return true
+      (yield* rows.endsAsWritten()) ??
+      ((yield* select(connection, this.stamp)) === line.stamp && (yield* this.hasRows(connection)))
+    if (seemsWhole) return line
+    // The table was emptied, changed, or only rebuilt with the same rows. A closer look tells which.
+    const { verdict, where, found, hasLastRow } = yield* rows.locate(
+      yield* lines.relativesOf(run),
+      false,
+    )
+    if (verdict === 'gone') return undefined
+    if (verdict === 'unclear') {
+      const spare = found - line.others - line.rowCount
+      if (hasLastRow ? spare < 0 : spare !== 0) return undefined
+      if (!hasLastRow) sayCounted(this.title)
+    }
+    const renumbering = verdict === 'proven' && rows.renumbering(where)
+    if (renumbering) yield* lines.update(renumbering, ofRun(run))
+    else if (line.stamp !== undefined) yield* this.restamp(connection, lines, run, line.stamp)
+    return line
   }
 
   /** One whole run vouches for the others of its stamp, unless the table has too few rows for them all. */
-  private *restamp(session: Session, run: Run, old: string, stampNow: string): Steps {
-    const { dialect } = session
-    const runs = this.runs(session)
-    const ofThisTable = ofTable(session, this.table)
-    const spareRows = yield* this.value(
+  private *restamp(session: Session, lines: RunLines, run: Run, old: string): Steps {
+    const spareRows = yield* select(
       session,
-      `(SELECT count(*) FROM ${tableSql(dialect, this.table)}) - (SELECT sum(row_count) FROM ${runs} WHERE ${ofThisTable})`,
+      `(SELECT count(*) FROM ${this.name}) - (SELECT sum(row_count) FROM ${lines.name} WHERE ${lines.ofTable})`,
     )
-    const lines =
-      Number(spareRows) >= 0
-        ? `table_stamp = ${dialect.text(old)} AND ${ofThisTable}`
-        : `run_key = '${run.key}'`
-    yield* wait(session.query(`UPDATE ${runs} SET table_stamp = ${stampNow} WHERE ${lines}`))
+    const ofStamp = `table_stamp = ${session.dialect.text(old)} AND ${lines.ofTable}`
+    yield* lines.update(
+      `table_stamp = ${this.stamp}`,
+      Number(spareRows) >= 0 ? ofStamp : ofRun(run),
+    )
   }
 
   private *claiming(connection: Connection, run: Run, holder: string): Steps<Claim> {
-    const { dialect } = connection
-    const runs = this.runs(connection)
-    if (!(yield* hasRecord(connection, this.table))) {
-      const create = `CREATE TABLE IF NOT EXISTS ${runs} (${COLUMNS})${dialect.tableOptions}`
-      yield* wait(connection.exclusive((session) => wait(session.query(create))))
-    }
-    yield* this.forgetIfEmptied(connection)
-    const before = yield* this.line(connection, run)
+    const lines = yield* RunLines.make(connection, this.table, this.label)
+    this.lines = lines
+    yield* this.forgetIfEmptied(connection, lines)
+    const before = yield* lines.of(run.key)
     if (before?.holder === holder) return 'repeated'
-    if (before?.holder && isAlive(before.holder, before.aliveAt)) return 'busy'
+    if (before?.holder && isAlive(before.holder, before.aliveAt)) return { heldBy: before.holder }
+    const add = (session: Session): Steps =>
+      lines.on(session).add(run.key, this.table.name, run.json, `'${holder}'`)
     if (before) {
       const isUnchanged = before.holder
-        ? `holder = ${dialect.text(before.holder)}`
+        ? `holder = ${connection.dialect.text(before.holder)}`
         : 'holder IS NULL'
-      yield* wait(
-        connection.query(
-          `UPDATE ${runs} SET holder = '${holder}', alive_at = ${Date.now()} WHERE run_key = '${run.key}' AND ${isUnchanged}`,
-        ),
+      yield* lines.update(
+        `holder = '${holder}', alive_at = ${Date.now()}`,
+        `${ofRun(run)} AND ${isUnchanged}`,
       )
-    } else {
-      const values = `'${run.key}', ${VERSION}, ${dialect.text(this.table.name)}, ${dialect.text(run.json)}, 'unfinished', 0, '${holder}', ${Date.now()}`
-      yield* wait(
-        connection.query(
-          `INSERT INTO ${runs} (run_key, version, table_name, statics, state, row_count, holder, alive_at) VALUES (${values}) ${ENGINE_SQL[dialect.name].unlessPresent}`,
-        ),
-      )
-    }
+    } else if (hasPositions(connection.dialect)) yield* add(connection)
+    // With no positions to go by, a run that is being cleared must know of every relative. So none starts meanwhile.
+    else yield* wait(connection.exclusive(add))
     // Of two who saw the same line, only the first has changed it.
-    return (yield* this.line(connection, run))?.holder === holder ? 'taken' : 'busy'
+    const heldBy = (yield* lines.of(run.key))?.holder
+    return heldBy === holder ? 'taken' : { heldBy }
   }
 
   /** Comes before a run fills an emptied table, after which nothing would show that it was emptied. */
-  private *forgetIfEmptied(session: Session): Steps {
+  private *forgetIfEmptied(session: Session, lines: RunLines): Steps {
     const lookedAt = new Date().toISOString()
     const exists = yield* session.dialect.describe(session, this.table)
-    const hasRows = exists && !(yield* isEmpty(session, this.table))
+    const hasRows = exists && (yield* this.hasRows(session))
     if (hasRows) this.isStillEmpty = false
     if (hasRows || this.isStillEmpty) return
-    const stillEmpty = exists
-      ? ` AND NOT EXISTS (SELECT 1 FROM ${tableSql(session.dialect, this.table)})`
-      : ''
+    const stillEmpty = exists ? ` AND NOT EXISTS (SELECT 1 FROM ${this.name})` : ''
     // Another process may have made the table, and finished a run, since the look above.
     const isOld = `state = 'finished' AND row_count > 0 AND finished_at < '${lookedAt}'`
-    const runs = this.runs(session)
-    const isGone = `${ofTable(session, this.table)} AND ${isOld}${stillEmpty}`
-    yield* wait(session.query(`DELETE FROM ${runs} WHERE holder IS NULL AND ${isGone}`))
-    yield* wait(
-      session.query(`UPDATE ${runs} SET state = 'unfinished', ${NO_ROWS} WHERE ${isGone}`),
-    )
+    const isGone = `${lines.ofTable} AND ${isOld}${stillEmpty}`
+    yield* wait(session.query(`DELETE FROM ${lines.name} WHERE holder IS NULL AND ${isGone}`))
+    yield* lines.update(`state = 'unfinished', ${NO_ROWS}`, isGone)
     this.isStillEmpty = true
   }
 
-  private *beginning(connection: Connection, run: Run, holder: string): Steps {
-    const restart = `state = 'unfinished', started_at = '${new Date().toISOString()}', finished_at = NULL, ${NO_ROWS}`
-    const line = yield* this.line(connection, run)
-    if (line?.rowCount === 0) return yield* this.update(connection, run, restart, holder)
-    yield* this.update(connection, run, `state = 'unfinished'`, holder)
-    const { talliesApart = false } = connection
+  /** Finds the rows of the run's earlier attempt, or refuses. Undefined if it has stored none. */
+  private *proving(session: Session, run: Run, talliesApart = false): Steps<Finding | undefined> {
+    const lines = this.linesOn(session)
+    const line = yield* lines.of(run.key)
+    const rows = line?.rowCount ? yield* RunRows.find(session, this.table, run, line) : undefined
+    const finding = rows && (yield* rows.locate(yield* lines.relativesOf(run), talliesApart))
+    if (finding?.verdict !== 'unclear') return finding
+    throw cannotTellRows(
+      run,
+      this.title,
+      { wrote: line?.rowCount ?? 0, found: finding.found },
+      {
+        rows: `the rows WHERE ${finding.where}`,
+        forget: `DELETE FROM ${lines.name} WHERE ${ofRun(run)}`,
+      },
+    )
+  }
+
+  private *beginning(
+    connection: Connection,
+    run: Run,
+    holder: string,
+    provenance: Provenance,
+  ): Steps {
+    const { text } = connection.dialect
+    const line = yield* this.linesOn(connection).of(run.key)
+    if (line?.holder !== holder) throw takenOver(run)
+    const restart = (others: number): string =>
+      `version = ${VERSION}, statics = ${text(run.json)}, state = 'unfinished', started_at = '${new Date().toISOString()}', finished_at = NULL, ` +
+      `revision = ${run.revision}, provenance = ${text(JSON.stringify(provenance))}, other_rows = ${others}, ${NO_ROWS}`
+    if (line.rowCount === 0) {
+      const others = yield* this.countOthers(connection, run, line)
+      return yield* this.linesOn(connection).update(restart(others), heldBy(run, holder))
+    }
+    const { talliesApart } = connection
     yield* wait(
       connection.exclusive((session) => this.clearing(session, run, holder, restart, talliesApart)),
     )
   }
 
-  /** In one transaction, so that the rows and their count go together. */
+  /** `restart` gives the changes to the run's line, from the number of other rows that have its statics. */
   private *clearing(
     session: Session,
     run: Run,
     holder: string,
-    restart: string,
-    talliesApart: boolean,
+    restart: (others: number) => string,
+    talliesApart = false,
   ): Steps {
-    const line = yield* this.line(session, run)
+    const lines = this.linesOn(session)
+    const line = yield* lines.of(run.key)
     if (line?.holder !== holder) throw takenOver(run)
-    const rows = line.rowCount > 0 && (yield* RunRows.find(session, this.table, run))
-    if (rows) yield* rows.remove(line, talliesApart, this.label)
-    yield* this.update(session, run, restart, holder)
+    const finding = yield* this.proving(session, run, talliesApart)
+    // Not every engine makes one transaction of these three, so the mark goes first.
+    yield* lines.update(`state = 'unfinished', finished_at = NULL`, heldBy(run, holder))
+    const isProven = finding?.verdict === 'proven'
+    if (isProven) yield* wait(session.query(`DELETE FROM ${this.name} WHERE ${finding.where}`))
+    yield* lines.update(
+      restart(isProven ? line.others : (finding?.found ?? 0)),
+      heldBy(run, holder),
+    )
+  }
+
+  /** The rows that have a run's statics before it has stored any. It takes a scan only if there may be some. */
+  private *countOthers(session: Session, run: Run, line: Line): Steps<number> {
+    if (this.earlierValues === null) return 0
+    const lines = this.linesOn(session)
+    const rows = yield* RunRows.find(session, this.table, run, line)
+    if (!rows) return 0
+    if (this.earlierValues === undefined) {
+      // A line that is no table's keeps the values, since later they cannot be told from those of runs.
+      const key = sha256(`rows before the runs of ${this.scope}`).slice(0, 32)
+      const isUnrecorded = `EXISTS (SELECT 1 FROM ${this.name}) AND NOT EXISTS (SELECT 1 FROM ${lines.name} WHERE ${lines.ofTable} AND row_count > 0)`
+      if ((yield* select(session, `CASE WHEN ${isUnrecorded} THEN 1 END`)) !== undefined) {
+        sayUnrecorded(`T${this.title.slice(1)}`)
+        const values = JSON.stringify(yield* rows.valuesOfStatics())
+        yield* lines.add(key, '', values, 'NULL')
+        yield* lines.update(`statics = ${session.dialect.text(values)}`, `run_key = '${key}'`)
+      }
+      this.earlierValues = JSON.parse((yield* lines.of(key))?.statics ?? 'null')
+    }
+    const { earlierValues } = this
+    const mayBeAmongThem = run.statics.every(({ column, cell }) => {
+      const value = briefValue(column, cell)
+      return value === undefined || (earlierValues?.[column.name]?.includes(value) ?? true)
+    })
+    return earlierValues && mayBeAmongThem ? yield* rows.count(yield* lines.relativesOf(run)) : 0
   }
 
   private *finishing(session: Session, run: Run, holder: string): Steps {
-    if ((yield* this.line(session, run))?.holder !== holder) throw takenOver(run)
-    const stamp = ENGINE_SQL[session.dialect.name].stamp(session, this.table)
-    const changes = `state = 'finished', finished_at = '${new Date().toISOString()}', holder = NULL, table_stamp = ${stamp}`
-    yield* this.update(session, run, changes, holder)
+    const lines = this.linesOn(session)
+    if ((yield* lines.of(run.key))?.holder !== holder) throw takenOver(run)
+    const changes = `state = 'finished', finished_at = '${new Date().toISOString()}', holder = NULL, table_stamp = ${this.stamp}`
+    yield* lines.update(changes, heldBy(run, holder))
   }
 
-  private *line(session: Session, run: Run): Steps<Line | undefined> {
-    const names =
-      'version, state, holder, table_stamp, alive_at, row_count, last_count, first_position, last_position'
-    const [row] = yield* wait(
-      session.query(`SELECT ${names} FROM ${this.runs(session)} WHERE run_key = '${run.key}'`),
-    )
-    if (!row) return undefined
-    const [version, state, holder, stamp] = row.map((value) =>
-      value === null ? undefined : String(value),
-    )
-    const [aliveAt = 0, rowCount = 0, lastCount = 0, firstPosition, lastPosition] = row
-      .slice(4)
-      .map((value) => (value === null ? undefined : Number(value)))
-    checkVersion(version, this.label)
-    return {
-      isFinished: state === 'finished',
-      holder,
-      stamp,
-      aliveAt,
-      rowCount,
-      lastCount,
-      firstPosition,
-      lastPosition,
-    }
-  }
-
-  /** With a holder, the line is changed only if it has that one. */
-  private *update(session: Session, run: Run, changes: string, holder?: string): Steps {
-    const isHeld = holder ? ` AND holder = '${holder}'` : ''
-    yield* wait(
-      session.query(
-        `UPDATE ${this.runs(session)} SET ${changes} WHERE run_key = '${run.key}'${isHeld}`,
-      ),
-    )
-  }
-
-  private *value(session: Session, sql: string): Steps<string | undefined> {
-    const [row] = yield* wait(session.query(`SELECT ${sql} AS value`))
-    return row?.[0] === null ? undefined : String(row?.[0])
-  }
-
-  private runs({ dialect }: Session): string {
-    return tableSql(dialect, runsTableOf(this.table))
+  private *hasRows(session: Session): Steps<boolean> {
+    return (yield* wait(session.query(`SELECT 1 FROM ${this.name} LIMIT 1`))).length > 0
   }
 }
 
-function* hasRecord(session: Session, table: TableName): Steps<boolean> {
-  return (yield* session.dialect.describe(session, runsTableOf(table))) !== undefined
-}
-
-function* isEmpty(session: Session, table: TableName): Steps<boolean> {
-  const rows = yield* wait(
-    session.query(`SELECT 1 FROM ${tableSql(session.dialect, table)} LIMIT 1`),
-  )
-  return rows.length === 0
-}
-
-function ofTable({ dialect }: Session, { name }: TableName): string {
-  return `table_name = ${dialect.text(name)}`
-}
-
-function* listing(session: Session, table: TableName): Steps<StoredRun[]> {
-  if (!(yield* hasRecord(session, table))) return []
-  const isGone =
-    !(yield* session.dialect.describe(session, table)) || (yield* isEmpty(session, table))
-  const runs = tableSql(session.dialect, runsTableOf(table))
-  const lines = yield* wait(
-    session.query(
-      `SELECT run_key, statics, state, row_count FROM ${runs} WHERE ${ofTable(session, table)}`,
-    ),
-  )
-  return lines
-    .map(
-      ([key, statics, state, rowCount]) =>
-        ({ key, statics, state, rowCount: Number(rowCount) }) as StoredRun,
-    )
-    .filter(({ rowCount }) => !isGone || rowCount === 0)
+function* select(session: Session, sql: string): Steps<string | undefined> {
+  const [row] = yield* wait(session.query(`SELECT ${sql} AS value`))
+  return row?.[0]?.toString()
 }

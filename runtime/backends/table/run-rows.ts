@@ -1,23 +1,30 @@
-// Finds a run's rows in a table: by its statics, and by the count and positions that the writer recorded.
-
+// Finds a run's rows in a table, by what the record holds: their statics, their number, their
+// positions where the engine has any, the last of them, and the other runs that share their statics.
 import type { Limits } from '../../core/backend.js'
 import type { Cell } from '../../core/cell.js'
-import { quoted } from '../../core/error.js'
+import type { ColumnSpec, Kind } from '../../core/column.js'
 import { type Steps, wait } from '../../system/steps.js'
-import { cannotTellRows, type Run } from '../runs/record.js'
-import { type Session, type TableName, tableSql } from './dialect.js'
+import { textCell } from '../cells/text-cell.js'
+import type { Run } from '../runs/record.js'
+import { type Session, type StoredColumn, type TableName, tableSql } from './dialect.js'
 import { matchColumn } from './fit.js'
-import { positionsOf } from './run-table.js'
+import type { Line } from './run-lines.js'
+import { MOST_NOTED, type Positions, positionsOf } from './run-table.js'
 
-/** What the writer recorded of an attempt's rows. */
-export interface Written {
-  readonly rowCount: number
-  /** The size of the last batch. */
-  readonly lastCount: number
-  /** The positions of the first and the last batch, on an engine that has them. */
-  readonly firstPosition: number | undefined
-  readonly lastPosition: number | undefined
+/** With more values than this, a column is taken to hold any. */
+const MOST_VALUES = 200
+
+/** What the record shows of a run's rows. */
+export interface Finding {
+  /** `proven`: exactly its rows meet `where`. `unclear`: any of those that do may be its own. */
+  readonly verdict: 'proven' | 'gone' | 'unclear'
+  readonly where: string
+  readonly found: number
+  readonly hasLastRow: boolean
 }
+
+/** The other runs whose rows may have a run's statics: a control's treatments, for example. */
+export type Relatives = readonly Pick<Line, 'statics' | 'rowCount'>[]
 
 /** A number that the engine lacks is stored only under `nonFinite: 'null'`. */
 function isStoredAsNull(cell: Cell, { noNaN, noInfinity }: Limits): boolean {
@@ -25,92 +32,233 @@ function isStoredAsNull(cell: Cell, { noNaN, noInfinity }: Limits): boolean {
   return (Number.isNaN(cell) ? noNaN : noInfinity) === true
 }
 
+const allOf = (conditions: readonly string[]): string => conditions.join(' AND ') || '1 = 1'
+
+/** The start of a number or a text, by which two can be told apart. Undefined for any other value. */
+export function briefValue({ kind, members }: ColumnSpec, value: unknown): string | undefined {
+  if (value === null || members) return undefined
+  if (kind === 'string') return String(value).slice(0, 32)
+  return kind === 'number' || kind === 'integer' ? String(Number(value)) : undefined
+}
+
 export class RunRows {
   private readonly name: string
+  /** The condition for a row with the run's statics. */
+  private readonly hasStatics: string
+  private readonly lastRow: Readonly<Record<string, unknown>> | undefined
 
   private constructor(
     private readonly session: Session,
-    private readonly table: TableName,
+    table: TableName,
+    private readonly stored: readonly StoredColumn[],
+    private readonly positions: Positions | undefined,
     private readonly run: Run,
-    /** The condition for a row with the run's statics. */
-    private readonly hasStatics: string,
+    private readonly line: Line,
   ) {
     this.name = tableSql(session.dialect, table)
+    this.lastRow = line.lastRow === undefined ? undefined : JSON.parse(line.lastRow)
+    // An object was stored with its keys in the order that the line has.
+    const spelt = JSON.parse(line.statics)
+    this.hasStatics = allOf(
+      run.statics.map(({ column, cell }) =>
+        this.equals(
+          column,
+          column.kind === 'json' && cell ? JSON.stringify(spelt[column.name]) : cell,
+        ),
+      ),
+    )
   }
 
-  /** Undefined if the table, or a column of the statics, is missing, so that no row can be the run's. */
-  static *find(session: Session, table: TableName, run: Run): Steps<RunRows | undefined> {
-    const { dialect } = session
-    const columns = yield* dialect.describe(session, table)
-    if (!columns) return undefined
-    const conditions = ['1 = 1']
-    for (const { column, cell } of run.statics) {
-      const stored = matchColumn(dialect, columns, column)
-      const isNull = cell === null || cell === undefined || isStoredAsNull(cell, dialect.limits)
-      if (!stored && !isNull) return undefined
-      if (!stored) continue
-      conditions.push(
-        isNull
-          ? `${dialect.quote(stored.name)} IS NULL`
-          : dialect.equals({ column, stored }, dialect.literal(column, cell, stored.type)),
-      )
-    }
-    return new RunRows(session, table, run, conditions.join(' AND '))
+  /** Undefined if the table is missing. */
+  static *find(
+    session: Session,
+    table: TableName,
+    run: Run,
+    line: Line,
+  ): Steps<RunRows | undefined> {
+    const stored = yield* session.dialect.describe(session, table)
+    return (
+      stored && new RunRows(session, table, stored, yield* positionsOf(session, table), run, line)
+    )
   }
 
   /** Looks up the run's last row, which costs no scan. Undefined on an engine that cannot. */
-  *endsAsWritten({ lastPosition, lastCount }: Written): Steps<boolean | undefined> {
-    const positions = yield* positionsOf(this.session, this.table)
-    if (!positions?.isRowNumber || lastPosition === undefined) return undefined
-    return (yield* this.count(`${positions.ofRow} = ${lastPosition + lastCount - 1}`)) === 1
+  *endsAsWritten(): Steps<boolean | undefined> {
+    const { positions, line, lastRow, session } = this
+    if (!positions?.isRowNumber || line.lastPosition === undefined) return undefined
+    // A row with a value that the run did not give, such as a further static, may be another's.
+    const given = Object.keys(lastRow ?? {}).map((name) => this.storedFor(this.columnFor(name)))
+    const gaps = this.stored
+      .filter((column) => lastRow && !column.hasDefault && !given.includes(column))
+      .map(({ name }) => `${session.dialect.quote(name)} IS NULL`)
+    const isLast = [this.atLastPosition(), this.isLastRow(), ...gaps.slice(-MOST_NOTED)]
+    return (yield* this.counts(allOf(isLast)))[0] === 1
   }
 
-  /** How many rows have the run's statics, and meet a further condition. */
-  *count(further = '1 = 1'): Steps<number> {
-    const sql = `SELECT count(*) FROM ${this.name} WHERE ${this.hasStatics} AND ${further}`
-    return Number((yield* wait(this.session.query(sql)))[0]?.[0])
+  /** With `mayLackLastBatch`, a kill may have come between counting the last batch and storing it. */
+  *locate(relatives: Relatives, mayLackLastBatch: boolean): Steps<Finding> {
+    const { line } = this
+    const { others } = line
+    const pending = mayLackLastBatch ? line.lastCount : 0
+    const [isOwn, relativesRows] = this.apartFrom(relatives)
+    const inPlace = yield* this.byPosition(isOwn, pending)
+    if (inPlace) return inPlace
+
+    const [all = 0, found = 0, lastRows] = yield* this.counts(
+      '1 = 1',
+      isOwn,
+      `${isOwn} AND ${this.isLastRow()}`,
+    )
+    const hasLastRow = Boolean(lastRows)
+    // The run's own rows may look like a relative's, as when a column's default is that one's static.
+    if (all - found > relativesRows)
+      return (
+        (yield* this.byPosition('1 = 1', pending)) ??
+        this.finding('unclear', '1 = 1', all, hasLastRow)
+      )
+    if (found === 0 || (found === others && !hasLastRow))
+      return this.finding('gone', isOwn, found, false)
+    // Version 1 knows no last row, and its manual had users delete a run's rows and then take off its mark.
+    const wasUnmarked =
+      !this.lastRow && line.state === 'unfinished' && line.finishedAt !== undefined
+    const isProven = others === 0 && !wasUnmarked && this.areAll(found, hasLastRow, pending)
+    return this.finding(isProven ? 'proven' : 'unclear', isOwn, found, hasLastRow)
   }
 
-  /** SQL for the positions of the first and the last row with the run's statics. */
-  *bounds(): Steps<[first: string, last: string] | undefined> {
-    const positions = yield* positionsOf(this.session, this.table)
-    if (!positions?.isRowNumber) return undefined
-    const of = (pick: string): string =>
-      `(SELECT ${pick}(${positions.ofRow}) FROM ${this.name} WHERE ${this.hasStatics})`
-    return [of('min'), of('max')]
+  /** How many rows have the run's statics, and are not a relative's. */
+  *count(relatives: Relatives): Steps<number> {
+    return (yield* this.counts(this.apartFrom(relatives)[0]))[0] as number
   }
 
-  /**
-   * Deletes the attempt's rows. Others may have the same statics, so it only deletes a set of rows
-   * that has exactly the recorded size, and tries the narrowest set first. With
-   * `mayLackLastBatch`, a kill may have come between counting the last batch and storing it.
-   */
-  *remove(written: Written, mayLackLastBatch: boolean, label: string): Steps {
-    const { rowCount, lastCount, firstPosition, lastPosition } = written
-    const positions = yield* positionsOf(this.session, this.table)
-    const sets = ['1 = 1']
-    if (positions && firstPosition !== undefined && lastPosition !== undefined) {
-      const { ofRow, isRowNumber } = positions
-      const last = isRowNumber ? lastPosition + lastCount - 1 : lastPosition
-      sets.unshift(`${ofRow} BETWEEN ${firstPosition} AND ${last}`, `${ofRow} >= ${firstPosition}`)
+  /** SQL that sets the positions to those of these rows, on an engine that numbers them. */
+  renumbering(where: string): string | undefined {
+    if (!this.positions?.isRowNumber) return undefined
+    const of = `(${this.positions.ofRow}) FROM ${this.name} WHERE ${where}`
+    return `first_position = (SELECT min${of}), last_position = (SELECT max${of} AND ${this.isLastRow()}), last_count = 1`
+  }
+
+  /** The values that the table has in the columns of the run's statics, where those are few and plain. */
+  *valuesOfStatics(): Steps<Record<string, string[]>> {
+    const { dialect } = this.session
+    const values: Record<string, string[]> = {}
+    for (const { column } of this.run.statics) {
+      if (briefValue(column, 0) === undefined) continue
+      const stored = this.storedFor(column)
+      const sql =
+        stored &&
+        `SELECT DISTINCT ${dialect.select(stored, column)} AS value FROM ${this.name} LIMIT ${MOST_VALUES}`
+      const rows = sql ? yield* wait(this.session.query(sql)) : []
+      if (rows.length === MOST_VALUES) continue
+      values[column.name] = rows.flatMap(([value]) =>
+        value === null
+          ? []
+          : (briefValue(column, dialect.parse(stored as StoredColumn, column, value)) ?? []),
+      )
     }
-    const counts: number[] = []
-    for (const set of sets) counts.push(yield* this.count(set))
-    let set = sets[counts.indexOf(rowCount)]
-    // The narrowest set ends before such a batch, so it cannot show that the batch is missing.
-    if (!set && mayLackLastBatch)
-      set = sets[counts.indexOf(rowCount - lastCount, sets.length > 1 ? 1 : 0)]
-    const found = counts.at(-1) as number
-    if (set)
-      yield* wait(
-        this.session.query(`DELETE FROM ${this.name} WHERE ${this.hasStatics} AND ${set}`),
-      )
-    else if (found > 0)
-      throw cannotTellRows(
-        this.run,
-        `table ${quoted(this.table.name)} of ${label}`,
-        rowCount,
-        found,
-      )
+    return values
+  }
+
+  /** `pending` rows were counted, and may not have been stored. The last row is among them. */
+  private areAll(found: number, hasLastRow: boolean, pending: number): boolean {
+    const { rowCount } = this.line
+    return (found === rowCount && hasLastRow) || (pending > 0 && found === rowCount - pending)
+  }
+
+  /** The rows that meet a condition and lie where the run's were stored, if those are all of the run's. */
+  private *byPosition(further: string, pending: number): Steps<Finding | undefined> {
+    const { firstPosition, lastPosition = 0, lastCount } = this.line
+    if (!this.positions || firstPosition === undefined) return undefined
+    const { ofRow, isRowNumber } = this.positions
+    const last = isRowNumber ? lastPosition + lastCount - 1 : lastPosition
+    const range = pending > 0 ? `>= ${firstPosition}` : `BETWEEN ${firstPosition} AND ${last}`
+    const inRange = `${further} AND ${ofRow} ${range}`
+    // A row's number is given out again once the row is deleted. A transaction's never is.
+    const isLast = isRowNumber ? [this.atLastPosition()] : []
+    if (isRowNumber || pending > 0) isLast.push(this.isLastRow())
+    const [found = 0, lastRows] = yield* this.counts(inRange, allOf(isLast))
+    return this.areAll(found, Boolean(lastRows), pending)
+      ? this.finding('proven', inRange, found, true)
+      : undefined
+  }
+
+  private finding(
+    verdict: Finding['verdict'],
+    further: string,
+    found: number,
+    hasLastRow: boolean,
+  ): Finding {
+    const where = further === '1 = 1' ? this.hasStatics : `${this.hasStatics} AND ${further}`
+    return { verdict, where, found, hasLastRow }
+  }
+
+  /** How many rows have the run's statics and meet a condition, and how many of them meet each further one. */
+  private *counts(where: string, ...further: string[]): Steps<number[]> {
+    const more = further.map((each, i) => `, count(CASE WHEN ${each} THEN 1 END) AS n${i}`).join('')
+    const sql = `SELECT count(*) AS n${more} FROM ${this.name} WHERE ${this.hasStatics} AND ${where}`
+    return (yield* wait(this.session.query(sql)))[0]?.map(Number) ?? []
+  }
+
+  /** The condition for a row that lacks each relative's further statics, and how many rows those wrote. */
+  private apartFrom(relatives: Relatives): [condition: string, rowCount: number] {
+    const own = JSON.parse(this.run.json)
+    const cases = relatives.map(({ statics }) => {
+      const further = Object.entries(JSON.parse(statics)).filter(([name]) => !(name in own))
+      return `WHEN ${allOf(further.map(([name, value]) => this.equals(...this.cellFor(name, value))))} THEN 0`
+    })
+    const rowCount = relatives.reduce((sum, each) => sum + each.rowCount, 0)
+    return [cases.length > 0 ? `CASE ${cases.join(' ')} ELSE 1 END = 1` : '1 = 1', rowCount]
+  }
+
+  private atLastPosition(): string {
+    const { lastPosition = 0, lastCount } = this.line
+    return `${this.positions?.ofRow} = ${lastPosition + lastCount - 1}`
+  }
+
+  /** It leaves out the columns that a migration has removed, or that may not keep a value exactly. */
+  private isLastRow(): string {
+    const conditions = Object.entries(this.lastRow ?? {}).flatMap(([name, value]) => {
+      const [column, cell] = this.cellFor(name, value)
+      const stored = this.storedFor(column)
+      const isExact =
+        column.kind === 'string'
+          ? typeof value === 'string' && /text|varchar|varying/.test(stored?.type ?? '')
+          : column.kind !== 'json' && (stored?.isIntegral || stored?.holds.includes(column.kind))
+      return isExact && cell !== null && cell !== undefined ? this.equals(column, cell) : []
+    })
+    return allOf(conditions)
+  }
+
+  /** No row has an undefined cell, or a value in a column that is missing. */
+  private equals(column: ColumnSpec, cell: Cell): string {
+    const { dialect } = this.session
+    const stored = this.storedFor(column)
+    if (cell === null || isStoredAsNull(cell, dialect.limits))
+      return stored ? `${dialect.quote(stored.name)} IS NULL` : '1 = 1'
+    if (!stored || cell === undefined) return '1 = 0'
+    return dialect.equals({ column, stored }, dialect.literal(column, cell, stored.type))
+  }
+
+  /** A value from the record's JSON as a cell, which is undefined if the column can hold no such value. */
+  private cellFor(name: string, value: unknown): [ColumnSpec, Cell] {
+    const { members, ...given } = this.columnFor(name)
+    const kinds = [
+      given.kind,
+      this.storedFor(given)?.kind,
+      typeof value === 'object' ? 'json' : typeof value,
+    ]
+    const column = { ...given, kind: kinds.find((kind) => kind && kind !== 'unknown') as Kind }
+    const isText = typeof value === 'string' && column.kind !== 'json'
+    return [
+      column,
+      value === null ? null : textCell(column, isText ? value : JSON.stringify(value)),
+    ]
+  }
+
+  private columnFor(name: string): ColumnSpec {
+    return this.run.columns.find((column) => column.name === name) ?? { name, kind: 'unknown' }
+  }
+
+  private storedFor(column: ColumnSpec): StoredColumn | undefined {
+    return matchColumn(this.session.dialect, this.stored, column)
   }
 }

@@ -1,13 +1,19 @@
-// The writer's part in the record of runs, which `runtime/sweep/` keeps in the table `__outputter_runs`.
-import type { Done } from '../../core/backend.js'
+// The writer's part in the record of runs, which `run-record.ts` keeps in the table `__outputter_runs`.
+
+import type { Attempt, Done } from '../../core/backend.js'
+import { fromCell } from '../../core/cell.js'
 import type { DialectName } from '../../core/definition.js'
 import { OutputterError } from '../../core/error.js'
+import type { PackedBatch } from '../../core/packed-batch.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
 import { attemptParts, LIFE_SIGN_MS } from '../runs/attempt.js'
 import type { Tally } from './connection.js'
-import { type Session, type TableName, tableSql } from './dialect.js'
+import { type Dialect, type Session, type TableName, tableSql } from './dialect.js'
 
 export const RUNS_TABLE = '__outputter_runs'
+
+/** The last row of a run is noted in so many columns at most. SQLite limits the depth of a condition. */
+export const MOST_NOTED = 100
 
 /** SQL for a number that grows with each write, which tells a run's rows from older and newer ones. */
 export interface Positions {
@@ -38,6 +44,8 @@ const POSITIONS: Record<DialectName, FindPositions | Positions | undefined> = {
   mysql: undefined,
 }
 
+export const hasPositions = ({ name }: Dialect): boolean => POSITIONS[name] !== undefined
+
 export function* positionsOf(session: Session, table: TableName): Steps<Positions | undefined> {
   const known = POSITIONS[session.dialect.name]
   return typeof known === 'function' ? yield* known(session, table) : known
@@ -47,9 +55,20 @@ export function runsTableOf({ namespace }: TableName): TableName {
   return { name: RUNS_TABLE, namespace }
 }
 
+/** The values of a row that are not missing. Null stands for one that is long, or that JSON lacks. */
+function rowJson(batch: PackedBatch, row: number): string {
+  const entries = batch.columns.flatMap((column, index) => {
+    const cell = batch.cell(index, row)
+    if (cell === null || cell === undefined) return []
+    const isShort =
+      typeof cell === 'number' || (column.kind === 'string' && String(cell).length <= 64)
+    return [[column.name, isShort && index < MOST_NOTED ? fromCell(column, cell) : null]]
+  })
+  return JSON.stringify(Object.fromEntries(entries))
+}
+
 /** One attempt at a run. Its id is the run's key, a dash, and the holder: digits, letters and dashes. */
 export class TableAttempt {
-  readonly tally: Tally = (session, rowCount) => this.count(session, rowCount)
   private lastLifeSign = Date.now()
   private nextPosition: string | undefined
   /** The condition for the run's line in the record, for as long as this attempt holds it. */
@@ -57,10 +76,18 @@ export class TableAttempt {
 
   constructor(
     private readonly table: TableName,
-    id: string,
+    id: Attempt,
   ) {
     const [key, holder] = attemptParts(id)
     this.isOwn = `run_key = '${key}' AND holder = '${holder}'`
+  }
+
+  /** For an insert from this batch. `lastOf` gives its last row, from the number of its rows. */
+  tally(batch: PackedBatch, lastOf: (rowCount: number) => number): Tally {
+    return (session, rowCount) => {
+      const lastRow = rowCount > 0 ? session.dialect.text(rowJson(batch, lastOf(rowCount))) : 'NULL'
+      return this.count(session, rowCount, rowCount === 0 ? 'last_row' : lastRow)
+    }
   }
 
   /** Lets a process on another host tell this attempt from a dead one. */
@@ -71,13 +98,13 @@ export class TableAttempt {
   }
 
   /** An attempt that was taken for dead is no longer the holder, and from then on can store nothing. */
-  private *count(session: Session, rowCount: number): Steps {
+  private *count(session: Session, rowCount: number, lastRow: string): Steps {
     this.nextPosition ??= (yield* positionsOf(session, this.table))?.next ?? 'NULL'
     const next = this.nextPosition
     yield* this.update(
       session,
       `row_count = row_count + ${rowCount}, last_count = ${Math.max(rowCount, 0)}, alive_at = ${Date.now()}, ` +
-        `first_position = coalesce(first_position, ${next}), last_position = ${next}`,
+        `first_position = coalesce(first_position, ${next}), last_position = ${next}, last_row = ${lastRow}`,
     )
     const runs = tableSql(session.dialect, runsTableOf(this.table))
     const found = yield* wait(session.query(`SELECT 1 FROM ${runs} WHERE ${this.isOwn}`))

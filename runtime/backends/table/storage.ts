@@ -63,7 +63,7 @@ export function tableStorage(engine: Engine): TableStorage {
       const open = (): Connection => connect(location, writing ? 'write' : 'read')
       const shared = new SharedConnection(open, writing && engine.isAsync)
       const table = writing ?? tableNameOf(undefined, options) ?? { name: 'output' }
-      return new TableRecord(shared, dialect, table, label)
+      return new TableRecord(shared, dialect, table, label, location)
     },
   }
 }

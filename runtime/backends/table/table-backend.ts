@@ -1,9 +1,15 @@
-import { type Backend, type Done, PartlyStored, type Resume } from '../../core/backend.js'
+import {
+  type Attempt,
+  type Backend,
+  type Done,
+  PartlyStored,
+  type Resume,
+} from '../../core/backend.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { asOutputterError, OutputterError, printable, quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
-import { type Connection, type Insertion, RowFault } from './connection.js'
+import { type Connection, type Insertion, RowFault, type Tally } from './connection.js'
 import { checkNames, sqlNameOf, tableSql } from './dialect.js'
 import { fitTable, matchColumn } from './fit.js'
 import { checkKept } from './guard.js'
@@ -19,6 +25,7 @@ export class TableBackend implements Backend {
   private insertion: Insertion = { table: '', fields: [] }
   private resume: Resume | undefined
   private attempt: TableAttempt | undefined
+  private heldTally: Tally | undefined
 
   constructor(
     private readonly connect: () => Connection,
@@ -37,14 +44,15 @@ export class TableBackend implements Backend {
   }
 
   async hold(batch: PackedBatch, from: number, to: number): Promise<boolean> {
+    this.heldTally = this.attempt?.tally(batch, () => to - 1)
     return (await this.connection?.hold?.(this.insertion, batch, from, to)) ?? false
   }
 
   async commitHeld(): Promise<boolean> {
-    return (await this.connection?.commitHeld?.(this.attempt?.tally)) ?? false
+    return (await this.connection?.commitHeld?.(this.heldTally)) ?? false
   }
 
-  setAttempt(id: string | undefined): void {
+  setAttempt(id: Attempt | undefined): void {
     this.attempt = id === undefined ? undefined : new TableAttempt(this.plan, id)
   }
 
@@ -127,7 +135,8 @@ export class TableBackend implements Backend {
       const end = Math.min(row + size, to)
       try {
         checkKept(insertion, batch, row, end)
-        row += yield* wait(connection.insert(insertion, batch, row, end, this.attempt?.tally))
+        const tally = this.attempt?.tally(batch, (count) => row + count - 1)
+        row += yield* wait(connection.insert(insertion, batch, row, end, tally))
         size = Math.min(2 * size, to)
       } catch (cause) {
         const side = connection.dialect.lacksParent(cause) && sides.shift()

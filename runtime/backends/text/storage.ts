@@ -67,10 +67,7 @@ function textStorage(
     },
 
     ...(!isWriteOnly && {
-      runs: (address, options) =>
-        new TextRecord(address.location, address.label, (columns) =>
-          read(address, { columns, options }),
-        ),
+      runs: ({ location, label }, given) => new TextRecord(textFile(location, name, given), label),
     }),
 
     planToJoin: ({ mode, resume, ...plan }) =>

@@ -1,120 +1,144 @@
-// Finds and removes a run's rows in a text file. It goes by bytes and lines, and knows no format.
+// Reads and copies the parts of a text file that lie between the writes of its runs.
 import { closeSync, fstatSync, openSync } from 'node:fs'
-import { replaceFile } from '../../../system/beside.js'
+import { type Cell, fromCell } from '../../../core/cell.js'
+import type { ColumnSpec } from '../../../core/column.js'
+import { quoted } from '../../../core/error.js'
 import type { FileLock } from '../../../system/file-lock.js'
-import { unless } from '../../../system/io.js'
-import { chunksOf } from '../read/records.js'
-import { bytesOf, LINE_FEED, lineHash, type Write } from '../write/run-log.js'
-import type { LoggedRun } from './log.js'
+import { readAt } from '../../../system/io.js'
+import { JsonlReader } from '../read/jsonl-reader.js'
+import { chunksOf, linesOf, type Records, recordsOf, utf8 } from '../read/records.js'
+import type { LineReader } from '../read/text-source.js'
+import { inspect } from '../write/existing-file.js'
+import { hintsFor, type TextFile } from '../write/hints.js'
+import { type Write, writeOf } from '../write/run-log.js'
 
-/** Whether a write's first and last lines are still where it put them. */
-export function isInPlace(file: string, { start, end, first, last }: Write): boolean {
-  const isAt = (position: number, [length, hash]: Write['first']): boolean => {
-    const line = unless(['ENOENT'], () => bytesOf(file, position, length))
-    // The hash leaves out the line's end, which a new column would have moved.
-    return (
-      line?.length === length &&
-      /[\r\n]/.test(String.fromCharCode(line[length - 1] as number)) &&
-      lineHash(line) === hash
-    )
-  }
-  return isAt(start, first) && isAt(end - last[0], last)
-}
+const inOrder = (writes: readonly Write[]): Write[] => writes.toSorted((a, b) => a.start - b.start)
 
-function* bytesBetween(file: string, lock: FileLock, from: number, to?: number): Generator<Buffer> {
-  const fd = unless(['ENOENT'], () => openSync(file, 'r'))
-  if (fd === undefined) return
+/** Runs an action on the file as it is now. It needs the turn at the file. */
+export function withRows<T>(
+  file: TextFile,
+  lock: FileLock,
+  columns: readonly ColumnSpec[],
+  action: (rows: FileRows) => T,
+): T {
+  const fd = openSync(file.path, 'a+')
   try {
-    for (const chunk of chunksOf(fd, from, to ?? fstatSync(fd).size)) {
-      lock.touch()
-      yield chunk
-    }
+    return action(new FileRows(fd, file, lock, columns))
   } finally {
     closeSync(fd)
   }
 }
 
-function* linesOf(chunks: Iterable<Buffer>): Generator<Buffer> {
-  let held: Buffer[] = []
-  for (const chunk of chunks) {
-    let start = 0
-    for (let end = chunk.indexOf(LINE_FEED); end >= 0; end = chunk.indexOf(LINE_FEED, start)) {
-      const line = chunk.subarray(start, end + 1)
-      yield held.length > 0 ? Buffer.concat([...held.splice(0), line]) : line
-      start = end + 1
+export class FileRows {
+  private readonly size: number
+  private readonly reader: LineReader<unknown> | undefined
+  /** Where the first row starts. */
+  private readonly start: number
+  /** The first column only counts the rows, as in R and pandas. */
+  private readonly isNumbered: boolean
+
+  constructor(
+    private readonly fd: number,
+    private readonly file: TextFile,
+    private readonly lock: FileLock,
+    columns: readonly ColumnSpec[],
+  ) {
+    this.size = fstatSync(fd).size
+    const hints = hintsFor(file, columns)
+    const { start, table } = inspect(fd, this.size, file.format, hints)
+    this.isNumbered = table?.reader.nextRowNumber() !== undefined
+    this.reader = file.format === 'jsonl' ? new JsonlReader([], hints.notes) : table?.reader
+    this.reader?.rewind?.()
+    this.start = this.reader ? start + this.reader.start.offset : this.size
+  }
+
+  *bytes(from = 0, to = this.size): Generator<Buffer> {
+    for (const chunk of chunksOf(this.fd, from, to)) {
+      this.lock.touch()
+      yield chunk
     }
-    if (start < chunk.length) held = [...held, chunk.subarray(start)]
   }
-  if (held.length > 0) yield Buffer.concat(held)
-}
 
-/**
- * Finds every run's writes again in a file that was rewritten, as when a new column widened it. A
- * write is a first line, and the right number of lines later a last one. This takes one scan.
- */
-export function relocate(file: string, lock: FileLock, runs: readonly LoggedRun[]): void {
-  const writes = runs.flatMap((run) => run.writes)
-  const found = new Map<Write, Write>()
-  const beginningWith = new Map<number, Write[]>()
-  for (const write of writes) {
-    if (isInPlace(file, write)) found.set(write, write)
-    else listIn(beginningWith, write.first[1]).push(write)
-  }
-  const inPlace = new Map([...found.keys()].map(({ start, end }) => [start, end]))
-  const lastLines = new Set(writes.map(({ last }) => last[1]))
-  const seen = new Set<number>()
-  /** Writes whose first line was seen, by the number of the line that should be their last. */
-  const due = new Map<number, { write: Write; start: number; first: Write['first'] }[]>()
-  let [lineNumber, end, takenUpTo] = [0, 0, 0]
-  for (const line of linesOf(bytesBetween(file, lock, 0))) {
-    const start = end
-    end += line.length
-    lineNumber++
-    takenUpTo = Math.max(takenUpTo, inPlace.get(start) ?? 0)
-    if (start < takenUpTo) continue
-    const mark = [line.length, lineHash(line)] as const
-    const starting = beginningWith.get(mark[1])
-    if (starting || lastLines.has(mark[1])) seen.add(mark[1])
-    for (const write of starting ?? [])
-      if (!found.has(write))
-        listIn(due, lineNumber + write.lines - 1).push({ write, start, first: mark })
-    for (const { write, ...place } of due.get(lineNumber) ?? []) {
-      if (write.last[1] !== mark[1] || found.has(write) || place.start < takenUpTo) continue
-      found.set(write, { ...write, ...place, end, last: mark })
-      takenUpTo = end
+  /** The whole lines below the header and after an offset, as writes. */
+  *writesAfter(offset: number): Generator<Write> {
+    let start = Math.max(offset, this.start)
+    for (const { bytes, ends, rest } of this.records(start, this.size)) {
+      if (!rest && /\S/.test(bytes.toString('latin1'))) yield writeOf(start, bytes, ends.length)
+      start += bytes.length
     }
-    due.delete(lineNumber)
   }
-  for (const run of runs) {
-    const lost = run.writes.filter((write) => !found.has(write))
-    run.writes = run.writes.flatMap((write) => found.get(write) ?? [])
-    const isPartlyThere = lost.some(({ first, last }) => seen.has(first[1]) || seen.has(last[1]))
-    if (lost.length > 0) run.missing = isPartlyThere || run.missing === 'some' ? 'some' : 'all'
-  }
-}
 
-function listIn<T>(lists: Map<number, T[]>, key: number): T[] {
-  if (!lists.has(key)) lists.set(key, [])
-  return lists.get(key) as T[]
-}
-
-/** Replaces the file, in one step, with one that lacks these writes. */
-export function cutOut(file: string, lock: FileLock, cuts: readonly Write[]): void {
-  const copy = (write: (bytes: Uint8Array) => void): boolean => {
-    let from = 0
-    for (const { start, end } of cuts.toSorted((a, b) => a.start - b.start)) {
-      for (const chunk of bytesBetween(file, lock, from, start)) write(chunk)
+  /** The rows that are in none of these writes. */
+  *rowsOutside(writes: readonly Write[]): Generator<Record<string, unknown>> {
+    const { reader, size } = this
+    const where = (): string => `A row of ${quoted(this.file.path)}`
+    const cells: Cell[] = []
+    let from = this.start
+    for (const { start, end } of [...inOrder(writes), { start: size, end: size }]) {
+      for (const records of this.records(from, start)) {
+        if (!reader || (records.rest && !reader.isWhole(records.bytes.toString()))) return
+        const rows = reader.study(linesOf(records, utf8), where)
+        const { columns, convert } = reader.reading()
+        for (const row of rows) {
+          if (convert(row, cells, where))
+            yield Object.fromEntries(
+              columns.map((column, c) => [column.name, fromCell(column, cells[c])]),
+            )
+        }
+      }
       from = end
     }
-    for (const chunk of bytesBetween(file, lock, from)) write(chunk)
-    return true
   }
-  replaceFile(file, copy, lock.scratch)
+
+  /** Copies the file without the writes `cuts`. Gives the copy's size, and where it has each of `kept`. */
+  copyWithout(
+    cuts: readonly Write[],
+    kept: readonly Write[],
+    write: (bytes: Uint8Array) => void,
+  ): [size: number, moved: Map<Write, Write>] {
+    const moved = new Map<Write, Write>()
+    const isCut = new Set(cuts)
+    let [from, size, cutRows] = [0, 0, 0]
+    const put = (bytes: Buffer): void => {
+      write(bytes)
+      size += bytes.length
+    }
+    const copyUpTo = (to: number): void => {
+      if (cutRows === 0) for (const chunk of this.bytes(from, to)) put(chunk)
+      else for (const records of this.records(from, to)) put(renumbered(records, cutRows))
+      from = to
+    }
+    for (const each of inOrder([...cuts, ...kept])) {
+      const { start, end, rows } = each
+      if (isCut.has(each)) {
+        copyUpTo(start)
+        from = end
+        if (this.isNumbered) cutRows += rows
+      } else if (cutRows === 0)
+        moved.set(each, { ...each, start: start - from + size, end: end - from + size })
+      else {
+        copyUpTo(start)
+        const old = recordsOf([readAt(this.fd, start, end - start)], this.reader?.separator)
+        const bytes = Buffer.concat(Array.from(old, (records) => renumbered(records, cutRows)))
+        moved.set(each, writeOf(size, bytes, rows))
+        put(bytes)
+        from = end
+      }
+    }
+    copyUpTo(this.size)
+    return [size, moved]
+  }
+
+  private records(from: number, to: number): Iterable<Records> {
+    return recordsOf(this.bytes(from, to), this.reader?.separator)
+  }
 }
 
-/** Where a write lies once these others are cut out. */
-export function afterCuts(write: Write, cuts: readonly Write[]): Write {
-  let shift = 0
-  for (const { start, end } of cuts) if (start < write.start) shift += end - start
-  return { ...write, start: write.start - shift, end: write.end - shift }
+/** A gap in the numbers would turn them into a column of names, which every later row would need. */
+function renumbered({ bytes, next }: Records, cutRows: number): Buffer {
+  const lower = (number: string): string => String(Number(number) - cutRows)
+  const lines = next.map((end, i) =>
+    bytes.toString('latin1', next[i - 1] ?? 0, end).replace(/(?<=^ *"?)\d+(?:e\+\d+)?/, lower),
+  )
+  return Buffer.from(lines.join(''), 'latin1')
 }

@@ -17,7 +17,7 @@ import { PLAIN_LINES } from '../read/csv-sample.js'
 import { fileEncoding } from '../read/encoding.js'
 import { JsonlReader } from '../read/jsonl-reader.js'
 import { chunksOf, lineBreaksIn, linesOf, type Records, recordsOf, utf8 } from '../read/records.js'
-import type { ExistingTable } from './fit.js'
+import { cannotAppend, type ExistingTable } from './fit.js'
 
 /** A file up to this size is checked to its end. Of a larger one that ends in a line end, the start. */
 const FULL_CHECK_BYTES = 4 * 2 ** 20
@@ -53,10 +53,7 @@ export function inspect(
 ): Existing {
   if (size === 0) return NOTHING
   const { path, notes } = hints
-  const refuse = (reason: string): OutputterError =>
-    badFile(
-      `Cannot append to ${quoted(path)}: ${reason}. Write to another file, or pass mode: 'overwrite'.`,
-    )
+  const refuse = (reason: string): OutputterError => badFile(cannotAppend(path, reason).message)
   const { encoding, start } = fileEncoding(fd, path)
   if (encoding !== 'utf-8') throw refuse('it is UTF-16, not UTF-8')
 

@@ -6,6 +6,7 @@ import { startsWithHash } from '../read/csv-body.js'
 import { badFile, type CsvLayout } from '../read/csv-layout.js'
 import type { CsvReader } from '../read/csv-reader.js'
 import type { HeaderNote } from '../read/notes.js'
+import { hasRuns } from './run-log.js'
 
 /** A CSV file that has a table already. */
 export interface ExistingTable {
@@ -27,9 +28,12 @@ const FAMILIES: Partial<Record<Kind, string>> = {
 }
 
 export function cannotAppend(path: string, reason: string): OutputterError {
+  const cure = hasRuns(path)
+    ? ': this one holds the runs of a sweep'
+    : ", or pass mode: 'overwrite'"
   return new OutputterError(
     'TARGET_MISMATCH',
-    `Cannot append to ${quoted(path)}: ${reason}. Write to another file, or pass mode: 'overwrite'.`,
+    `Cannot append to ${quoted(path)}: ${reason}. Write to another file${cure}.`,
   )
 }
 

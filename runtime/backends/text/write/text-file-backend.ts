@@ -8,7 +8,7 @@ import {
   truncateSync,
 } from 'node:fs'
 import { dirname } from 'node:path'
-import type { Backend, Resume } from '../../../core/backend.js'
+import type { Attempt, Backend, Resume } from '../../../core/backend.js'
 import type { ColumnSpec } from '../../../core/column.js'
 import { OutputterError, quoted } from '../../../core/error.js'
 import type { Options } from '../../../core/options.js'
@@ -29,7 +29,7 @@ import { checkRowNames, type ExistingTable, fit } from './fit.js'
 import { hintsFor, notesAfter, type TextFile } from './hints.js'
 import { followingEncoder } from './other-style.js'
 import { type OpenFile, resumeColumns, widen, withoutResumed } from './rewrite.js'
-import { RunLog } from './run-log.js'
+import { hasRuns, RunLog } from './run-log.js'
 
 export interface TextFilePlan extends TextFile, Pick<Options, 'mode'> {
   readonly resume?: Resume | undefined
@@ -74,7 +74,10 @@ export class TextFileBackend implements Backend {
           `Option "headerLine" describes a file that exists, but ${quoted(path)} starts anew.`,
         )
       }
-      if (isFirst && mode === 'overwrite') this.withFile(() => truncateSync(path))
+      if (isFirst && mode === 'overwrite') {
+        if (existsSync(path)) this.runLog.beforeOverwrite()
+        this.withFile(() => truncateSync(path))
+      }
       this.prepare(columns, isFirst ? resume : undefined)
     })
     this.columns = columns
@@ -91,7 +94,7 @@ export class TextFileBackend implements Backend {
     })
   }
 
-  setAttempt(attempt: string | undefined): void {
+  setAttempt(attempt: Attempt | undefined): void {
     this.runLog.attempt = attempt
   }
 
@@ -145,7 +148,9 @@ export class TextFileBackend implements Backend {
       const existing = inspect(fd, size, format, hints)
       checkOptions(fd, size, existing, hints)
       const { table } = existing
-      const fitted = table ? fit(table, columns) : { added: hints.expected, note: undefined }
+      const fitted = table
+        ? fit(table, growsWith(table, columns))
+        : { added: hints.expected, note: undefined }
       // A sink with no schema opens with no columns, and may yet be refused at its first call.
       if (columns.length > 0 || existing.isTorn || resume) existing.mend()
       return { existing, format, ...fitted }
@@ -221,6 +226,20 @@ export class TextFileBackend implements Backend {
     const notes = readNotes(this.plan.path)
     writeNotes(this.plan.path, { ...notes, kinds: { ...notes.kinds, [name]: kind } })
   }
+}
+
+/** A sweep cannot move to a new file without starting again, so its file gains a schema's new columns too. */
+function growsWith(
+  { path, reader }: ExistingTable,
+  columns: readonly ColumnSpec[],
+): readonly ColumnSpec[] {
+  const names = new Set(columns.map(({ name }) => name))
+  const keepsAll = reader.names.every(
+    (name, field) => names.has(name) || (field === 0 && reader.nextRowNumber() !== undefined),
+  )
+  return keepsAll && hasRuns(path)
+    ? columns.map((column) => ({ ...column, inferred: true }))
+    : columns
 }
 
 function stampOf({ ino, size, mtimeMs }: Stats): string {
