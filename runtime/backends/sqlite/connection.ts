@@ -6,13 +6,14 @@ import type { Session } from '../table/dialect.js'
 import { runFrom } from '../table/insert-sql.js'
 import { sqlite } from './dialect.js'
 import type { SqliteDriver } from './driver.js'
-import { Inserter, type TableTraits } from './inserter.js'
+import { Inserter } from './inserter.js'
 import { isRebuild } from './rebuild.js'
 
 /** An open SQLite database, on any library. As it stands, it serves one that the caller owns. */
 export class SqliteConnection implements Connection {
   readonly dialect = sqlite
-  private current: { readonly insertion: Insertion; readonly inserter: Inserter } | undefined
+  protected readonly isOwn: boolean = false
+  private inserter: Inserter | undefined
 
   constructor(protected readonly driver: SqliteDriver) {}
 
@@ -87,32 +88,13 @@ export class SqliteConnection implements Connection {
   }
 
   protected inserterFor(insertion: Insertion): Inserter {
-    if (this.current?.insertion !== insertion) {
-      this.forgetTable()
-      const { table } = insertion
-      const traits = this.traitsOf(this.definitionsOf(table))
-      this.current = { insertion, inserter: new Inserter(this.driver, table, traits) }
-    }
-    return this.current.inserter
+    if (this.inserter?.insertion !== insertion) this.forgetTable()
+    this.inserter ??= new Inserter(this.driver, insertion, this.isOwn)
+    return this.inserter
   }
 
   protected forgetTable(): void {
-    this.current?.inserter.release()
-    this.current = undefined
-  }
-
-  /** The caller can add temporary triggers at any time, so its connection gets a plain `INSERT`. */
-  protected traitsOf(definitions: readonly string[]): TableTraits {
-    return {
-      isTable: definitions.some((sql) => sql.startsWith('CREATE TABLE')),
-      takesOrFail: false,
-    }
-  }
-
-  /** The `CREATE` statements of a table, and of its indexes and triggers. */
-  private definitionsOf(quotedName: string): string[] {
-    const isOnTable = `'"' || replace(tbl_name, '"', '""') || '"' = ${sqlite.text(quotedName)} COLLATE NOCASE`
-    const sql = `SELECT coalesce(sql, 'CREATE INDEX') AS sql FROM sqlite_master WHERE ${isOnTable}`
-    return this.query(sql).map(([text]) => text as string)
+    this.inserter?.release()
+    this.inserter = undefined
   }
 }

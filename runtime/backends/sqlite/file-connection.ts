@@ -5,7 +5,7 @@ import { OutputterError, quoted } from '../../core/error.js'
 import { now, sleep, unless } from '../../system/io.js'
 import type { Insertion } from '../table/connection.js'
 import { SqliteConnection } from './connection.js'
-import type { Inserter, TableTraits } from './inserter.js'
+import type { Inserter } from './inserter.js'
 import { BUSY_MS, checkpoint, leaveWal, prepareJournal } from './journal.js'
 import { openDriver } from './library.js'
 import { needsCopy, openCopy } from './read-only-copy.js'
@@ -13,10 +13,6 @@ import { WalSyncer } from './wal-syncer.js'
 
 /** How often the WAL is copied into the database file. This bounds what a copy of that file lacks. */
 const CHECKPOINT_MS = 500
-
-/** In kB. Rows that only go on the end of a table need little cache, and a small one is faster. */
-const SMALL_CACHE = 2000
-const LARGE_CACHE = 16_000
 
 export function openSqlite(path: string, access: 'read' | 'write'): SqliteConnection {
   if (access === 'write') {
@@ -34,6 +30,7 @@ export function openSqlite(path: string, access: 'read' | 'write'): SqliteConnec
 }
 
 class FileConnection extends SqliteConnection {
+  protected override readonly isOwn = true
   private readonly identity: string | undefined
   /** The WAL may hold rows of ours that the database file lacks. */
   private needsCheckpoint = false
@@ -113,15 +110,6 @@ class FileConnection extends SqliteConnection {
     if (version !== this.schemaVersion) this.forgetTable()
     this.schemaVersion = version
     return super.inserterFor(insertion)
-  }
-
-  protected override traitsOf(definitions: readonly string[]): TableTraits {
-    const { isTable } = super.traitsOf(definitions)
-    const mentions = (words: RegExp): boolean => definitions.some((sql) => words.test(sql))
-    const onlyAppends =
-      isTable && definitions.length === 1 && !mentions(/\b(?:PRIMARY|REFERENCES)\b/i)
-    this.pragma(`cache_size = -${onlyAppends ? SMALL_CACHE : LARGE_CACHE}`)
-    return { isTable, takesOrFail: isTable && !mentions(/^CREATE TRIGGER|\bCONFLICT\b/i) }
   }
 }
 

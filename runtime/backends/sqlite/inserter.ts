@@ -1,6 +1,7 @@
 // Turns rows of a batch into INSERT statements. Binding values is most of what an insert costs, so
 // a statement has many rows, and what SQL can say without a parameter is written into it.
 import type { PackedBatch } from '../../core/packed-batch.js'
+import type { Insertion } from '../table/connection.js'
 import type { Field } from '../table/dialect.js'
 import { columnList } from '../table/insert-sql.js'
 import { sqlite } from './dialect.js'
@@ -14,15 +15,15 @@ const MOST_STATEMENTS = 64
 /** Fewer rows than this do not repay preparing a statement for the values that they share. */
 const LEAST_ROWS_FOR_CONSTANTS = 2000
 
-/** What is known of the table, beyond its columns. */
-export interface TableTraits {
-  /**
-   * No trigger or conflict clause of the table would be overruled by `INSERT OR FAIL`. That spares
-   * SQLite the journal by which it could undo half a statement. We undo the whole transaction.
-   */
-  readonly takesOrFail: boolean
-  /** False for a view or a virtual table, whose columns convert nothing, whatever their types say. */
-  readonly isTable: boolean
+/** In kB. Rows that only go on the end of a table need little cache, and a small one is faster. */
+const SMALL_CACHE = 2000
+const LARGE_CACHE = 16_000
+
+/** The `CREATE` statements of a table, and of its indexes and triggers. */
+function definitionsOf(driver: SqliteDriver, quotedName: string): string[] {
+  const isOnTable = `'"' || replace(tbl_name, '"', '""') || '"' = ${sqlite.text(quotedName)} COLLATE NOCASE`
+  const sql = `SELECT coalesce(sql, 'CREATE INDEX') AS sql FROM sqlite_master WHERE ${isOnTable}`
+  return Array.from(driver.rows(sql), ([text]) => text as string)
 }
 
 /** Inserts into one table, and keeps its statements for the next rows. */
@@ -30,17 +31,32 @@ export class Inserter {
   private readonly statements = new Map<string, SqliteStatement>()
   /** By the index of each field, the value that the last long insert had in every row. */
   private readonly lastConstants: (string | undefined)[] = []
+  /** False for a view or a virtual table, whose columns convert nothing, whatever their types say. */
+  private readonly isTable: boolean
+  private readonly verb: string = 'INSERT'
 
   constructor(
     private readonly driver: SqliteDriver,
-    private readonly table: string,
-    private readonly traits: TableTraits,
-  ) {}
+    readonly insertion: Insertion,
+    isOwnConnection: boolean,
+  ) {
+    const definitions = definitionsOf(driver, insertion.table)
+    const mentions = (words: RegExp): boolean => definitions.some((sql) => words.test(sql))
+    this.isTable = mentions(/^CREATE TABLE/)
+    // A caller's settings stay as they are, and it can add temporary triggers at any time.
+    if (!isOwnConnection) return
+    // `OR FAIL` spares SQLite the journal by which it could undo half a statement. We undo the whole
+    // transaction. But it would overrule a trigger's or the table's conflict clause.
+    if (this.isTable && !mentions(/^CREATE TRIGGER|\bCONFLICT\b/i)) this.verb = 'INSERT OR FAIL'
+    const onlyAppends =
+      this.isTable && definitions.length === 1 && !mentions(/\b(?:PRIMARY|REFERENCES)\b/i)
+    Array.from(driver.rows(`PRAGMA cache_size = -${onlyAppends ? SMALL_CACHE : LARGE_CACHE}`))
+  }
 
   /** If this throws, some of the rows may be in the table until the transaction is rolled back. */
   insert(fields: readonly Field[], batch: PackedBatch, from: number, to: number): void {
     const most = Math.min(MOST_ROWS, Math.ceil(MOST_VALUES / fields.length))
-    const bindings = fields.map((field) => bindingOf(field, this.traits.isTable))
+    const bindings = fields.map((field) => bindingOf(field, this.isTable))
     let row = from
     const insertEvery = (count: number, constants: readonly (string | undefined)[] = []): void => {
       if (to - row < count) return
@@ -95,8 +111,9 @@ export class Inserter {
         fields.length === 0
           ? 'DEFAULT VALUES'
           : `${columnList(sqlite, fields)} VALUES ${Array(count).fill(row)}`
-      const verb = this.traits.takesOrFail ? 'INSERT OR FAIL' : 'INSERT'
-      statement = this.driver.database.prepare(`${verb} INTO ${this.table} ${values}`)
+      statement = this.driver.database.prepare(
+        `${this.verb} INTO ${this.insertion.table} ${values}`,
+      )
       this.statements.set(key, statement)
     }
     return statement
