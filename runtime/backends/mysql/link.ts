@@ -70,7 +70,6 @@ export class MysqlLink implements Link {
   }
 
   async query(sql: string): Promise<unknown[][]> {
-    if (sql === 'ROLLBACK') await this.endInsert().catch(() => {})
     try {
       const [rows] = await this.client.promise().query(sql)
       return Array.isArray(rows) ? (rows as unknown[][]) : []

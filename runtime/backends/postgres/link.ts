@@ -87,8 +87,6 @@ export class PostgresLink implements Link {
   }
 
   async query(sql: string): Promise<unknown[][]> {
-    // After a row that cannot be encoded, the COPY is still open.
-    if (sql === 'ROLLBACK') await this.endInsert().catch(() => {})
     if (/^(?:COMMIT|ROLLBACK)$/.test(sql)) this.isInTransaction = false
     // Statements that are sent together form a transaction, which is as long as SET LOCAL lasts.
     else if (!this.isInTransaction) return this.run(this.setPath + sql)

@@ -40,7 +40,7 @@ export interface Link extends Session {
   beforeChanges?(): Promise<void>
   /** Inside a transaction. The server may still be at the rows when it returns, but the batch is free. */
   insert(insertion: Insertion, batch: PackedBatch, from: number, to: number): Promise<void>
-  /** Waits until the server has taken the rows. It comes before any other statement but a rollback. */
+  /** Waits until the server has taken the rows. It comes before any other statement. */
   endInsert(): Promise<void>
   each(sql: string, visit: (row: unknown[]) => void): Promise<void>
   /** Opens a second link to the very same server. */

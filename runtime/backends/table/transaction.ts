@@ -18,6 +18,8 @@ export class Transaction {
       this.hasBegun = true
       return await work()
     } catch (error) {
+      // After a row that cannot be encoded, a COPY or LOAD DATA is still open.
+      await link.endInsert().catch(() => {})
       await link.query('ROLLBACK').catch(() => link.socket.destroy())
       throw error
     }
