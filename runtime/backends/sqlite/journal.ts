@@ -4,7 +4,7 @@
 // that mode only while it is being written to, and only on a local disk. Any other keeps its mode,
 // and so does one that its user has put in WAL mode.
 import { quoted } from '../../core/error.js'
-import { now, sleep, warn } from '../../system/io.js'
+import { now, sleep, warn, warnOnce } from '../../system/io.js'
 import type { SqliteConnection } from './connection.js'
 import { isOnNetwork } from './network.js'
 import { isBusy } from './result-code.js'
@@ -24,8 +24,6 @@ const QUIET_WAIT_MS = 3000
 const PAGE_BYTES = 32_768
 /** A commit that takes the WAL past this size, about 13 MB, is followed by a checkpoint at once. */
 const MOST_WAL_PAGES = 400
-
-const warnedOf = new Set<string>()
 
 const hasMark = (connection: SqliteConnection, marks: readonly unknown[]): boolean =>
   marks.includes(connection.pragma('application_id'))
@@ -51,9 +49,8 @@ export function prepareJournal(connection: SqliteConnection, path: string): void
     }
     // In WAL mode this is enough to keep the database consistent through a power cut.
     connection.pragma('synchronous = NORMAL')
-    if (!isShared || warnedOf.has(path)) return
-    warnedOf.add(path)
-    warn(
+    if (!isShared) return
+    warnOnce(
       `${quoted(path)} is in WAL mode on a network file system, where using it from two hosts at once corrupts it. While nothing has it open, run PRAGMA journal_mode = DELETE on it.`,
     )
   })
