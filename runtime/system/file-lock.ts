@@ -24,9 +24,7 @@ import {
   isOwnId,
   isRunning,
   isThreadRunning,
-  type OwnProcess,
   ownId,
-  ownProcess,
   parseId,
   sharedIdText,
   systemThread,
@@ -113,16 +111,6 @@ function endTurn(path: string): void {
   unless(['ENOENT'], () => whenFree(path, ['EPERM', 'EBUSY'], () => unlinkSync(path)))
 }
 
-/** What a claim is named after. It is plain data, so a sink can make it while its writer thread starts. */
-export interface Claimant {
-  readonly process: OwnProcess
-  readonly id: string
-}
-
-export function newClaimant(): Claimant {
-  return { process: ownProcess(), id: uniqueId() }
-}
-
 export class FileLock {
   /** For a rewrite of the file. Should this process die, the next one clears it away. */
   readonly scratch: string
@@ -134,14 +122,10 @@ export class FileLock {
   private touched = Date.now()
   private hasTurn = false
 
-  constructor(
-    private readonly path: string,
-    claimant = newClaimant(),
-  ) {
-    ownProcess(claimant.process)
+  constructor(private readonly path: string) {
     this.folder = beside(path, 'lock')
     const prefix = join(this.folder, idText(ownId()))
-    this.claim = `${prefix}-${claimant.id}${CLAIM}`
+    this.claim = `${prefix}-${uniqueId()}${CLAIM}`
     this.turn = join(this.folder, `${sharedIdText()}.turn`)
     this.scratch = `${prefix}.tmp`
     const acquire = (): true | undefined =>

@@ -37,13 +37,9 @@ function status(pid: number): { state: string | undefined; start: string | undef
   return { state: fields?.[0], start: fields?.[19] }
 }
 
-export type OwnProcess = ProcessId & { readonly hasProc: boolean }
+let own: (ProcessId & { readonly hasProc: boolean }) | undefined
 
-let own: OwnProcess | undefined
-
-/** `known` is another thread's answer, which saves this one from loading Node's crypto module. */
-export function ownProcess(known?: OwnProcess): OwnProcess {
-  own ??= known
+export function ownId(): NonNullable<typeof own> {
   if (own) return own
   const { start } = status(process.pid)
   own = {
@@ -55,18 +51,13 @@ export function ownProcess(known?: OwnProcess): OwnProcess {
   return own
 }
 
-export function ownId(): ProcessId {
-  const { hasProc, ...id } = ownProcess()
-  return id
-}
-
 export function idText({ host, pid, start }: ProcessId): string {
   return `${host}-${pid}-${start}`
 }
 
 /** This process's id, sure to be the same on all its threads, whose `timeOrigin` may differ. */
 export function sharedIdText(): string {
-  return idText(ownProcess().hasProc ? ownId() : { ...ownId(), start: UNKNOWN })
+  return idText(ownId().hasProc ? ownId() : { ...ownId(), start: UNKNOWN })
 }
 
 export function parseId(text: string): ProcessId | undefined {
@@ -81,13 +72,13 @@ export function isOwnId(id: ProcessId): boolean {
 
 /** Undefined where that cannot be found out, as for a process on another host. */
 export function isRunning({ host, pid, start }: ProcessId): boolean | undefined {
-  if (host !== ownProcess().host) return undefined
+  if (host !== ownId().host) return undefined
   try {
     process.kill(pid, 0)
   } catch (error) {
     if (codeOf(error) !== 'EPERM') return false
   }
-  if (ownProcess().hasProc) {
+  if (ownId().hasProc) {
     const now = status(pid)
     return now.state !== 'Z' && (now.start ?? start) === start
   }

@@ -2,7 +2,6 @@ import { statSync } from 'node:fs'
 import { codeOf, OutputterError } from '../../core/error.js'
 import type { ReadOptions } from '../../core/options.js'
 import { checkFileName } from '../../system/beside.js'
-import { newClaimant } from '../../system/file-lock.js'
 import { unless } from '../../system/io.js'
 import type { Storage } from '../storage.js'
 import { checkSeparator, TEXT_FORMATS, type TextFormatName } from './format/formats.js'
@@ -63,15 +62,14 @@ function textStorage(
     plan({ location: path }, { options: given, resume }) {
       checkSeparator(format, given)
       if (!isDevice(path)) checkFileName(path)
-      return { ...textFile(path, name, given), mode: given.mode, resume, claimant: newClaimant() }
+      return { ...textFile(path, name, given), mode: given.mode, resume }
     },
 
     ...(!isWriteOnly && {
       runs: ({ location, label }, given) => new TextRecord(textFile(location, name, given), label),
     }),
 
-    planToJoin: ({ mode, resume, ...plan }) =>
-      isDevice(plan.path) ? undefined : { ...plan, claimant: newClaimant() },
+    planToJoin: ({ mode, resume, ...plan }) => (isDevice(plan.path) ? undefined : plan),
 
     makeBackend: (plan) => (isDevice(plan.path) ? deviceBackend(plan) : new TextFileBackend(plan)),
   }

@@ -14,7 +14,7 @@ import { OutputterError, quoted } from '../../../core/error.js'
 import type { Options } from '../../../core/options.js'
 import type { PackedBatch } from '../../../core/packed-batch.js'
 import { fileExists, replaceFile, whenFree } from '../../../system/beside.js'
-import { type Claimant, FileLock } from '../../../system/file-lock.js'
+import { FileLock } from '../../../system/file-lock.js'
 import { writeAll } from '../../../system/io.js'
 import { ByteWriter } from '../../cells/byte-writer.js'
 import type { Encoder } from '../../cells/line-encoder.js'
@@ -33,7 +33,6 @@ import { hasRuns, RunLog } from './run-log.js'
 
 export interface TextFilePlan extends TextFile, Pick<Options, 'mode'> {
   readonly resume?: Resume | undefined
-  readonly claimant: Claimant
 }
 
 /**
@@ -64,7 +63,7 @@ export class TextFileBackend implements Backend {
     const isFirst = !this.wasOpened
     this.wasOpened = true
     if (!this.lock) mkdirSync(dirname(path), { recursive: true })
-    this.lock ??= new FileLock(path, this.plan.claimant)
+    this.lock ??= new FileLock(path)
     this.lock.exclusively(() => {
       if (isFirst && mode === 'create' && existsSync(path))
         throw fileExists(path, "Write to another file, or leave out mode: 'create'.")
