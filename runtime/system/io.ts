@@ -13,6 +13,15 @@ export function unless<T>(codes: readonly string[], action: () => T): T | undefi
   }
 }
 
+/** The same for an action whose every failure means that there is no answer. */
+export function unlessFailing<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch {
+    return undefined
+  }
+}
+
 /** Milliseconds on a clock that never goes back. A thread's first use of `performance` would delay its start. */
 export const now = (): number => 1000 * process.uptime()
 

@@ -4,6 +4,7 @@ import { createRequire } from 'node:module'
 import { hostname } from 'node:os'
 import { codeOf } from '../core/error.js'
 import { sha256 } from './crypto.js'
+import { unlessFailing } from './io.js'
 
 /** Names one process for good: pids are reused, and mean nothing in another container or host. */
 export interface ProcessId {
@@ -20,13 +21,7 @@ const SLACK_MS = 2000
 /** Asking the system for a start takes a new process, so the answer is used for this long. */
 const REMEMBERED_MS = 10_000
 
-function orEmpty(read: () => string): string {
-  try {
-    return read()
-  } catch {
-    return ''
-  }
-}
+const orEmpty = (read: () => string): string => unlessFailing(read) ?? ''
 
 /** A process's state and start, from Linux's /proc. Both are undefined on other systems. */
 function status(pid: number): { state: string | undefined; start: string | undefined } {

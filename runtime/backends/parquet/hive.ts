@@ -1,6 +1,7 @@
 // Hive partitioning: a folder `column=value` for each partition column.
 import type { Cell } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
+import { unlessFailing } from '../../system/io.js'
 import { cellText } from '../cells/cell-text.js'
 import { isMoment, isRoundedInteger, textCell } from '../cells/text-cell.js'
 
@@ -24,13 +25,10 @@ function percent(characters: string): string {
 }
 
 function decoded(text: string): string {
-  return text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => {
-    try {
-      return decodeURIComponent(escapes)
-    } catch {
-      return escapes
-    }
-  })
+  return text.replace(
+    /(?:%[\da-f]{2})+/gi,
+    (escapes) => unlessFailing(() => decodeURIComponent(escapes)) ?? escapes,
+  )
 }
 
 /** How a folder's name spells a column's name. */

@@ -14,7 +14,7 @@ import {
 import { dirname, join } from 'node:path'
 import { OutputterError, printable, quoted } from '../../core/error.js'
 import { renameWhenFree, replaceFile } from '../../system/beside.js'
-import { unless } from '../../system/io.js'
+import { unless, unlessFailing } from '../../system/io.js'
 import { attemptId } from '../runs/attempt.js'
 import { isAlive } from '../runs/holder.js'
 import {
@@ -229,12 +229,8 @@ function readRunFile(folder: string): RunFile | undefined {
   const path = join(folder, RUN_FILE)
   const text = unless(['ENOENT', 'ENOTDIR'], () => readFileSync(path, 'utf8'))
   if (text === undefined) return undefined
-  let file: RunFile | undefined
-  try {
-    file = JSON.parse(text)
-  } catch {
-    // It is refused below, with every other kind of damage.
-  }
+  // Text that is not JSON is refused below, with every other kind of damage.
+  const file: RunFile | undefined = unlessFailing(() => JSON.parse(text))
   if (file?.version !== undefined) checkVersion(file.version, quoted(path))
   // These paths get deleted, so none may lead out of the dataset.
   const isPart = (part: unknown): boolean =>

@@ -14,19 +14,14 @@ import {
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { asOutputterError, quoted } from '../../core/error.js'
+import { unlessFailing } from '../../system/io.js'
 import { resultCode } from './result-code.js'
 
 /** The database's own file, and those that may hold some of its rows. */
 const ENDINGS = ['', '-wal', '-journal']
 
-function may(path: string, mode: number): boolean {
-  try {
-    accessSync(path, mode)
-    return true
-  } catch {
-    return false
-  }
-}
+const may = (path: string, mode: number): boolean =>
+  unlessFailing(() => accessSync(path, mode) ?? true) ?? false
 
 /** Whether a failure to open a database is down to its read-only folder. */
 export function needsCopy(path: string, error: unknown): boolean {

@@ -2,7 +2,7 @@ import { readFileSync, rmSync } from 'node:fs'
 import type { Kind } from '../../../core/column.js'
 import { OutputterError, quoted } from '../../../core/error.js'
 import { beside, replaceFile } from '../../../system/beside.js'
-import { unless } from '../../../system/io.js'
+import { unless, unlessFailing } from '../../../system/io.js'
 import type { Dialect } from './csv-rows.js'
 
 /**
@@ -30,12 +30,9 @@ const NONE: Notes = { kinds: {} }
 
 export function readNotes(path: string): Notes {
   const notesPath = beside(path, 'types')
-  let notes: (Notes & { version: number }) | undefined
-  try {
-    notes = JSON.parse(readFileSync(notesPath, 'utf8'))
-  } catch {
-    return NONE
-  }
+  const notes: (Notes & { version: number }) | undefined = unlessFailing(() =>
+    JSON.parse(readFileSync(notesPath, 'utf8')),
+  )
   if (!notes?.kinds) return NONE
   const { version, ...rest } = notes
   if (version === VERSION) return rest

@@ -12,7 +12,7 @@ import {
 import type { Attempt } from '../../../core/backend.js'
 import { OutputterError, quoted } from '../../../core/error.js'
 import { beside, renameWhenFree } from '../../../system/beside.js'
-import { readAt, warn } from '../../../system/io.js'
+import { readAt, unlessFailing, warn } from '../../../system/io.js'
 import { attemptParts } from '../../runs/attempt.js'
 
 export const LINE_FEED = 0x0a
@@ -40,11 +40,7 @@ export const hasRuns = (file: string): boolean => existsSync(logPathOf(file))
 
 /** A line that a kill cut short counts as not written. */
 export function parsed<Entry>(line: string): Partial<Entry> {
-  try {
-    return Object(JSON.parse(line))
-  } catch {
-    return {}
-  }
+  return Object(unlessFailing(() => JSON.parse(line)))
 }
 
 /**
