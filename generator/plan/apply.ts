@@ -126,7 +126,7 @@ export async function migrate(
       'Only a database is migrated: a .db, .sqlite or .sqlite3 file, or a postgres:// or mysql:// URL.',
     )
   const { location, label } = address
-  const chain = chainToApply(out, engine.name)
+  const chain = chainToApply(out, engine.dialect.name)
   if (isDryRun && engine.extensions && !existsSync(location)) {
     for (const snapshot of chain.snapshots) report(snapshot, 'applied')
     return label

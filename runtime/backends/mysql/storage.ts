@@ -4,7 +4,6 @@ import { mysql } from './dialect.js'
 import { mysqlDriver } from './driver.js'
 
 export const mysqlStorage = tableStorage({
-  name: 'mysql',
   dialect: mysql,
   schemes: ['mysql'],
   isAsync: true,

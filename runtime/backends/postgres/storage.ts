@@ -5,7 +5,6 @@ import { postgres } from './dialect.js'
 import { postgresDriver } from './driver.js'
 
 export const postgresStorage = tableStorage({
-  name: 'postgres',
   dialect: postgres,
   schemes: ['postgres', 'postgresql'],
   isAsync: true,

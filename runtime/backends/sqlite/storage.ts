@@ -4,7 +4,6 @@ import { openSqlite } from './file-connection.js'
 import { type Candidates, settleCandidates } from './library.js'
 
 const storage = tableStorage({
-  name: 'sqlite',
   dialect: sqlite,
   extensions: ['.db', '.sqlite', '.sqlite3'],
   connect: (path, access) => openSqlite(path, access),

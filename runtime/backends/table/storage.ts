@@ -1,4 +1,3 @@
-import type { DialectName } from '../../core/definition.js'
 import type { Description, Storage } from '../storage.js'
 import type { Connection } from './connection.js'
 import type { Dialect } from './dialect.js'
@@ -14,7 +13,6 @@ import { TableSource } from './table-source.js'
 export interface Engine
   extends Pick<Storage, 'extensions' | 'schemes'>,
     Pick<Description, 'isAsync' | 'batchCells' | 'heldBytes'> {
-  readonly name: DialectName
   readonly dialect: Dialect
   /** Opens a connection of our own to a path or URL. */
   connect(location: string, access: 'read' | 'write', notices?: Notices): Connection
@@ -31,9 +29,10 @@ export type TableStorage = Engine &
 
 /** Tables in one engine's databases, named by a path or URL. */
 export function tableStorage(engine: Engine): TableStorage {
-  const { name, dialect, connect, extensions, schemes, ...transport } = engine
+  const { dialect, connect, extensions, schemes, ...transport } = engine
   return {
     ...engine,
+    name: dialect.name,
     readOptions: ['table'],
     describe: () => ({
       noun: 'a table',
@@ -42,7 +41,7 @@ export function tableStorage(engine: Engine): TableStorage {
       ...transport,
     }),
     plan: ({ location }, setup) => ({
-      ...tablePlan(name, setup, true),
+      ...tablePlan(dialect.name, setup, true),
       location,
       ...(schemes && { notices: noticesOf(location) }),
     }),
