@@ -169,12 +169,12 @@ export class SinkState {
     return this.isClosed() ? undefined : this.channel.onEach(action)
   }
 
-  /** Closing a sink that `with` made leaves the targets open. */
-  hasClosedTargets(): boolean {
-    return this.parent ? this.parent.hasClosedTargets() : this.closed
+  /** The sink that `makeOutput` made. It counts every row, and closes the targets. */
+  top(): SinkState {
+    return this.parent?.top() ?? this
   }
 
-  private isClosed(): boolean {
+  isClosed(): boolean {
     for (let sink: SinkState | undefined = this; sink; sink = sink.parent)
       if (sink.closed) return true
     return false

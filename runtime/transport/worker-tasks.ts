@@ -10,6 +10,8 @@ const MOST_SHARE = 0.1
 /** Until there have been this many, and they have taken this long, their share says little. */
 const FEWEST_FLUSHES = 32
 const FEWEST_MS = 100
+/** The first rows of a sink from `with` are most likely a whole task, so their flush counts for little. */
+const WEIGHT_OF_A_TASK = 1 / 20
 /** The target may be waiting for this very thread, as for the end of its transaction. */
 const LONGEST_WAIT_MS = 10_000
 
@@ -21,9 +23,14 @@ export interface WatchedTarget {
   readonly transport: Transport
 }
 
-/** Undefined outside a worker. Some pools fork processes, which have `send`. Jest hides `exit` from tests. */
+/** Undefined outside a worker. */
 export function watchTasks(targets: readonly WatchedTarget[]): TaskWatcher | undefined {
-  const isWorker = !isMainThread || 'send' in process || 'JEST_WORKER_ID' in process.env
+  const { JEST_WORKER_ID, TINYPOOL_WORKER_ID, VITEST_WORKER_ID, WATCH_REPORT_DEPENDENCIES } =
+    process.env
+  // Some pools fork processes, which have `send`. So has a main program under `node --watch`.
+  const isForked = 'send' in process && !WATCH_REPORT_DEPENDENCIES
+  const isWorker =
+    !isMainThread || isForked || JEST_WORKER_ID || TINYPOOL_WORKER_ID || VITEST_WORKER_ID
   return isWorker && targets.length > 0 ? new FlushAfterTasks(targets) : undefined
 }
 
@@ -48,28 +55,28 @@ class FlushAfterTasks implements TaskWatcher {
     // runOnce flushes by itself, and discards the rows of a run that is cut short.
     if (this.isQueued || this.hasGivenUp || sink.settings.attempts) return
     this.isQueued = true
-    const { rowCount } = sink
+    const [top, weight] = [sink.top(), sink.rowCount === 0 ? WEIGHT_OF_A_TASK : 1]
+    const { rowCount } = top
     // Unlike `queueMicrotask`, a promise is out of the reach of a test's fake timers.
-    void Promise.resolve().then(() => this.afterYield(sink, rowCount))
+    void Promise.resolve().then(() => {
+      this.isQueued = false
+      if (top.rowCount > rowCount && !top.isClosed()) this.flushAll(weight)
+    })
   }
 
   beforeFlush(): void {
     this.isFlushed = true
   }
 
-  private afterYield(sink: SinkState, earlierRows: number): void {
-    this.isQueued = false
-    if (sink.rowCount === earlierRows || sink.hasClosedTargets()) return
+  private flushAll(weight: number): void {
     const startedAt = now()
     for (const target of this.targets) this.flush(target)
-    // Several rows in a new sink, as from `with`, are a task, and its flush is due whatever it costs.
-    if (earlierRows === 0 && sink.rowCount > 1) return
-    this.flushCount++
-    this.flushMs += now() - startedAt
+    this.flushCount += weight
+    this.flushMs += weight * (now() - startedAt)
     const mostMs = Math.max(FEWEST_MS, MOST_SHARE * (now() - this.openedAt))
     if (this.flushCount < FEWEST_FLUSHES || this.flushMs < mostMs) return
     this.hasGivenUp = true
-    adviseFlushing('Rows come too often to be stored at every await')
+    adviseFlushing('Storing rows after every task and every await would take too long')
   }
 
   private flush({ noun, needsClosing, transport }: WatchedTarget): void {

@@ -67,6 +67,13 @@ for (const engine of ['postgres', 'mysql']) {
   )
 }
 
+test('a task keeps its rows if its first call adds none, or if it has just one', async () => {
+  const path = `${scratch()}/a/`
+  const task = "out.with({ kind: 'death' })({ step: [] }); out.with({ kind: 'birth' })({ step: 1 })"
+  assert.equal(await sweep(`makeOutput(${code(path)})`, { task, tasks: 100 }), '')
+  assert.equal(await rowsIn(path), 100)
+})
+
 test('a task that awaits now and then keeps its last rows', async () => {
   const path = `${scratch()}/a.csv`
   const task =
