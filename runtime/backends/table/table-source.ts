@@ -18,6 +18,13 @@ function isRounded({ sqlType }: Column, { type }: StoredColumn, text: string): b
   return text.includes('.') ? !fitsDouble(text) : isRoundedInteger(text)
 }
 
+/** Whether a server's text has digits that a Date or a number lacks: those of microseconds, or of a long fraction. */
+function losesDigits({ kind, sqlType }: Column, { type }: StoredColumn, text: unknown): boolean {
+  if (typeof text !== 'string' || text.length <= 15 || sqlType) return false
+  if (kind === 'date') return type.startsWith('timestamp') && /^-?\d+\.\d*[1-9]/.test(text)
+  return kind === 'number' && /^(?:numeric|decimal)/.test(type) && !fitsDouble(text)
+}
+
 /** Reads a stored value as a column's kind. Undefined if it is not one. */
 function storedCell(
   { column, stored }: { column: Column; stored: StoredColumn },
@@ -177,6 +184,7 @@ export class TableSource implements Source {
 
     const cells: Cell[] = []
     let fits = true
+    const rounded = new Set<string>()
     const visit = (row: unknown[]): void => {
       for (let place = 0; place < plan.length; place++) cells[place] = null
       for (let c = 0; c < needed.length; c++) {
@@ -185,6 +193,7 @@ export class TableSource implements Source {
         const value = dialect.parse(field.stored, field.column, row[c])
         const cell = field.column.kind === 'unknown' ? undefined : storedCell(field, value)
         cells[field.place] = cell
+        if (losesDigits(field.column, field.stored, row[c])) rounded.add(field.column.name)
         if (cell !== undefined) continue
         const kind = wider(field.column, value)
         if (field.isFixed || kind === field.column.kind) {
@@ -201,6 +210,11 @@ export class TableSource implements Source {
       if (rowid) bookmark?.moveTo(Number(row[needed.length]))
     }
     await connection.each(sql, visit)
-    if (!fits) await this.pass(connection, table, stored, consumer)
+    if (!fits) return this.pass(connection, table, stored, consumer)
+    for (const column of rounded)
+      consumer.note?.(
+        `Column ${quoted(column)} has more digits than a number or a Date holds, so they are left out. To keep them, read a view that casts it to text.`,
+        true,
+      )
   }
 }
