@@ -1,11 +1,11 @@
 // Gives a spool's rows to a backend, on this thread. Cells stay cells, so no value is parsed or rounded.
 import { type Backend, type Limits, PartlyStored } from '../../runtime/core/backend.js'
 import { layoutOf } from '../../runtime/core/batch.js'
-import { withinLimits } from '../../runtime/core/call.js'
 import type { Cell } from '../../runtime/core/cell.js'
 import type { Column } from '../../runtime/core/column.js'
 import { OutputterError, quoted, shown } from '../../runtime/core/error.js'
 import { heapFor, heapOf, PackedBatch } from '../../runtime/core/packed-batch.js'
+import { withinLimits } from '../../runtime/transport/limits.js'
 import { stopIfInterrupted } from './signals.js'
 import type { Chunk, Spool } from './spool.js'
 

@@ -1,13 +1,6 @@
 import type { Attempt, Done } from './backend.js'
 import type { Strip } from './batch.js'
-import {
-  type Call,
-  type ColumnSet,
-  checkCall,
-  columnSet,
-  type NamedValues,
-  withinLimits,
-} from './call.js'
+import { type Call, type ColumnSet, checkCall, columnSet, type NamedValues } from './call.js'
 import type { Column } from './column.js'
 import type { Options } from './options.js'
 import type { Transport } from './transport.js'
@@ -51,8 +44,8 @@ export class Channel {
   check(values: NamedValues): { call: Call; strips: (readonly Strip[])[] } {
     const { nonFinite } = this.options
     const call = this.recycle(values)
-    const strips = this.transports.map(({ limits = {} }) =>
-      withinLimits(call, limits, nonFinite === 'null'),
+    const strips = this.transports.map(
+      (transport) => transport.stripsFor?.(call, nonFinite === 'null') ?? call.strips,
     )
     for (const transport of this.transports) transport.check?.(call)
     return { call, strips }

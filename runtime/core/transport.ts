@@ -1,4 +1,4 @@
-import type { Attempt, Done, Limits } from './backend.js'
+import type { Attempt, Done } from './backend.js'
 import type { Batch, Strip } from './batch.js'
 import type { Call } from './call.js'
 import type { Column } from './column.js'
@@ -12,13 +12,14 @@ import type { Column } from './column.js'
 export interface Transport {
   /** It has room for one row whenever `beginCall` has returned. */
   readonly batch: Batch
-  readonly limits?: Limits | undefined
   /** Whether `throwFailure` would throw, and the latest failure in the background, also after it was thrown. */
   readonly failures?: { readonly hasAny: boolean; readonly latest: Error | undefined }
   /** Changes the columns. If it throws, the earlier ones still hold. */
   define(columns: readonly Column[]): void
   /** Throws if the target can take no call now, as after a failure in the background. */
   beginCall(): void
+  /** The call's strips as the target can hold them. Throws for a value that it cannot. */
+  stripsFor?(call: Call, nonFiniteAsNull: boolean): readonly Strip[]
   /** Throws if the target would refuse this call for reasons of its own. It changes nothing. */
   check?(call: Call): void
   /** Passes on a batch that cannot take `row` of this call, and gets one that can. Never throws. */

@@ -1,10 +1,12 @@
 import type { Attempt } from '../core/backend.js'
 import { type Layout, layoutOf, type Strip } from '../core/batch.js'
+import type { Call } from '../core/call.js'
 import type { Column } from '../core/column.js'
 import { heapFor, heapOf, MOST_HEAP_BYTES, PackedBatch } from '../core/packed-batch.js'
 import { type Steps, wait } from '../system/steps.js'
 import { Delivery, type MakeBackend, type TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
+import { withinLimits } from './limits.js'
 import { type OpenTransport, remember } from './open-transports.js'
 
 interface Waiting {
@@ -22,7 +24,6 @@ interface Waiting {
  */
 export abstract class BatchQueue implements OpenTransport {
   batch: PackedBatch
-  readonly limits: TransportSettings['limits']
   readonly failures = new FailureLog()
   protected readonly delivery: Delivery
   protected queue: Waiting[] = []
@@ -33,7 +34,6 @@ export abstract class BatchQueue implements OpenTransport {
     makeBackend: MakeBackend,
     readonly settings: TransportSettings,
   ) {
-    this.limits = settings.limits
     this.batch = new PackedBatch(layoutOf([], settings.ordered), 0)
     const backend = makeBackend(() => this.flush())
     this.delivery = new Delivery(backend, settings.label, (failure) => this.failures.add(failure))
@@ -42,6 +42,10 @@ export abstract class BatchQueue implements OpenTransport {
 
   abstract flush(): void | Promise<void>
   abstract closeAtExit(): void
+
+  stripsFor(call: Call, nonFiniteAsNull: boolean): readonly Strip[] {
+    return withinLimits(call, this.settings.limits, nonFiniteAsNull)
+  }
 
   throwFailure(): void {
     this.failures.throwAny()

@@ -1,10 +1,12 @@
 import type { Attempt, Backend } from '../core/backend.js'
 import { type Layout, layoutOf, type Strip } from '../core/batch.js'
+import type { Call } from '../core/call.js'
 import { type Column, portable } from '../core/column.js'
 import { heapFor, heapOf, MOST_HEAP_BYTES, PackedBatch } from '../core/packed-batch.js'
 import type { Transport } from '../core/transport.js'
 import { Delivery, type TransportSettings } from './delivery.js'
 import { FailureLog } from './failures.js'
+import { withinLimits } from './limits.js'
 import { type BackendPlan, type Request, revived } from './messages.js'
 import { forget, isExiting, type OpenTransport, remember } from './open-transports.js'
 import { FLUSHES, HAS_FAILURE, RELEASED, Ring, SEALED } from './ring.js'
@@ -22,7 +24,6 @@ let sinksMade = 0
 /** Fills batches in shared memory, which the writer thread stores. It blocks only when all are full. */
 export class ThreadedTransport implements Transport, OpenTransport {
   batch!: PackedBatch
-  readonly limits: TransportSettings['limits']
   private readonly id = sinksMade++
   readonly failures = new FailureLog()
   private ring!: Ring
@@ -49,7 +50,6 @@ export class ThreadedTransport implements Transport, OpenTransport {
     // The writer reports every failure that concerns rows.
     this.opener = opener && new Delivery(opener, settings.label, () => {})
     this.isOpening = opener !== undefined
-    this.limits = settings.limits
     this.use(new Ring({ layout: layoutOf([], settings.ordered), heapBytes: 0 }))
     this.ask({ action: 'open', label: settings.label, ...backend })
     this.failures.throwAny()
@@ -114,6 +114,10 @@ export class ThreadedTransport implements Transport, OpenTransport {
     const flushes = this.ring.get(FLUSHES)
     this.thread.tell(this.id, { action: 'flush', forReading: false })
     return Atomics.wait(this.ring.control, FLUSHES, flushes, milliseconds) !== 'timed-out'
+  }
+
+  stripsFor(call: Call, nonFiniteAsNull: boolean): readonly Strip[] {
+    return withinLimits(call, this.settings.limits, nonFiniteAsNull)
   }
 
   throwFailure(): void {
