@@ -1,11 +1,9 @@
 import {
-  closeSync,
   cpSync,
   existsSync,
   fchmodSync,
   fchownSync,
   fsyncSync,
-  openSync,
   readdirSync,
   renameSync,
   rmSync,
@@ -14,7 +12,7 @@ import {
 import { basename, dirname, join, parse } from 'node:path'
 import { codeOf, OutputterError, quoted } from '../core/error.js'
 import { sha256, uniqueId } from './crypto.js'
-import { sleep, unless, writeAll } from './io.js'
+import { sleep, unless, withFile, writeAll } from './io.js'
 
 /** How long a file that another program has open is waited for. */
 const BUSY_MS = 5000
@@ -68,20 +66,18 @@ export function replaceFile(
   temporary = beside(path, `${uniqueId()}.tmp`),
 ): void {
   const old = statSync(path, { throwIfNoEntry: false })
-  const fd = openSync(temporary, 'w')
   try {
-    try {
+    const isFilled = withFile(temporary, 'w', (fd) => {
       if (old) {
         unless(['EPERM', 'EINVAL'], () => fchownSync(fd, old.uid, old.gid))
         // A FAT drive or a network share may have no permissions to set.
         unless(['EPERM', 'ENOTSUP'], () => fchmodSync(fd, old.mode))
       }
-      if (!fill((bytes) => writeAll(fd, bytes))) return
+      if (!fill((bytes) => writeAll(fd, bytes))) return false
       fsyncSync(fd)
-    } finally {
-      closeSync(fd)
-    }
-    renameWhenFree(temporary, path)
+      return true
+    })
+    if (isFilled) renameWhenFree(temporary, path)
   } finally {
     rmSync(temporary, { force: true })
   }

@@ -1,4 +1,4 @@
-import { readSync, writeSync } from 'node:fs'
+import { closeSync, openSync, readSync, writeSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { codeOf, OutputterError } from '../core/error.js'
 import { engineFault, locate, manifestOf, runtimeName } from './packages.js'
@@ -27,6 +27,16 @@ export const now = (): number => 1000 * process.uptime()
 
 export function sleep(milliseconds: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds)
+}
+
+/** Runs an action on a file's descriptor, and closes that whatever happens. */
+export function withFile<T>(path: string, flags: string | number, action: (fd: number) => T): T {
+  const fd = openSync(path, flags)
+  try {
+    return action(fd)
+  } finally {
+    closeSync(fd)
+  }
 }
 
 /** Writes every byte, also to a pipe that is full for now. */

@@ -5,6 +5,7 @@ import { Batch } from '../../core/batch.js'
 import { type Cell, fromCell } from '../../core/cell.js'
 import { type Column, checkColumnName, type Kind } from '../../core/column.js'
 import { asOutputterError, OutputterError, quoted } from '../../core/error.js'
+import { withFile } from '../../system/io.js'
 import {
   arrange,
   type Consumer,
@@ -142,7 +143,7 @@ export class ParquetSource implements Source {
   }
 
   private fileAt(path: string, library: typeof Library): StoredFile {
-    const ending = this.single?.ending ?? endingAt(path)
+    const ending = this.single?.ending ?? withFile(path, 'r', (fd) => endingOf(fd, path))
     const known = this.files.get(path)
     if (known?.stamp === ending.stamp) return known
     if (known) this.done.key = ''
@@ -220,15 +221,6 @@ export class ParquetSource implements Source {
     }
     this.widened.set(column.name, column.kind === 'integer' ? 'int64' : 'string')
     return false
-  }
-}
-
-function endingAt(path: string): Ending {
-  const fd = openSync(path, 'r')
-  try {
-    return endingOf(fd, path)
-  } finally {
-    closeSync(fd)
   }
 }
 

@@ -1,10 +1,10 @@
 // Reads and copies the parts of a text file that lie between the writes of its runs.
-import { closeSync, fstatSync, openSync } from 'node:fs'
+import { fstatSync } from 'node:fs'
 import { type Cell, fromCell } from '../../../core/cell.js'
 import type { ColumnSpec } from '../../../core/column.js'
 import { quoted } from '../../../core/error.js'
 import type { FileLock } from '../../../system/file-lock.js'
-import { readAt } from '../../../system/io.js'
+import { readAt, withFile } from '../../../system/io.js'
 import { JsonlReader } from '../read/jsonl-reader.js'
 import { chunksOf, linesOf, type Records, recordsOf, utf8 } from '../read/records.js'
 import type { LineReader } from '../read/text-source.js'
@@ -21,12 +21,7 @@ export function withRows<T>(
   columns: readonly ColumnSpec[],
   action: (rows: FileRows) => T,
 ): T {
-  const fd = openSync(file.path, 'a+')
-  try {
-    return action(new FileRows(fd, file, lock, columns))
-  } finally {
-    closeSync(fd)
-  }
+  return withFile(file.path, 'a+', (fd) => action(new FileRows(fd, file, lock, columns)))
 }
 
 export class FileRows {

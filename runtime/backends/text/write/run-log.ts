@@ -1,18 +1,10 @@
 // The writer's part in the record of runs, which `../runs/` keeps in `.NAME.runs` beside a text
 // file. That log has one JSON object a line. The writer adds a line before each write of a run's rows.
-import {
-  appendFileSync,
-  closeSync,
-  existsSync,
-  openSync,
-  rmSync,
-  statSync,
-  truncateSync,
-} from 'node:fs'
+import { appendFileSync, existsSync, rmSync, statSync, truncateSync } from 'node:fs'
 import type { Attempt } from '../../../core/backend.js'
 import { OutputterError, quoted } from '../../../core/error.js'
 import { beside, renameWhenFree } from '../../../system/beside.js'
-import { readAt, unlessFailing, warn } from '../../../system/io.js'
+import { readAt, unlessFailing, warn, withFile } from '../../../system/io.js'
 import { attemptParts } from '../../runs/attempt.js'
 
 export const LINE_FEED = 0x0a
@@ -167,10 +159,5 @@ export class RunLog {
 }
 
 export function bytesOf(path: string, position: number, length: number): Buffer {
-  const fd = openSync(path, 'r')
-  try {
-    return readAt(fd, position, length)
-  } finally {
-    closeSync(fd)
-  }
+  return withFile(path, 'r', (fd) => readAt(fd, position, length))
 }
