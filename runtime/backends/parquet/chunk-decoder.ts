@@ -135,11 +135,7 @@ export class ChunkDecoder {
     if (width > 32) throw new Error('a page has no valid width')
     if (width === 0) integers.fill(0)
     else readHybrid(values, integers, width)
-    const isFound =
-      dictionary instanceof Float64Array
-        ? lookUpNumbers(dictionary, integers, cells as Float64Array)
-        : lookUp(dictionary ?? [], integers, cells)
-    if (!isFound) throw new Error('a dictionary is cut short')
+    lookUp(dictionary ?? [], integers, cells)
     return true
   }
 }
@@ -226,28 +222,12 @@ function readByteArrays(cursor: Cursor, kind: Kind, cells: (string | Uint8Array)
   return true
 }
 
-/** False if an index lies beyond the dictionary. */
-function lookUp(dictionary: Cells, indexes: Int32Array, cells: Cells): boolean {
-  for (let i = 0; i < indexes.length; i++) {
-    const cell = dictionary[indexes[i] as number]
-    if (cell === undefined) return false
-    cells[i] = cell
-  }
-  return true
-}
-
-/** The same again, because the engine compiles a loop that sees only numbers to much faster code. */
-function lookUpNumbers(
-  dictionary: Float64Array,
-  indexes: Int32Array,
-  cells: Float64Array,
-): boolean {
+function lookUp(dictionary: Cells, indexes: Int32Array, cells: Cells): void {
   for (let i = 0; i < indexes.length; i++) {
     const index = indexes[i] as number
-    if (index >>> 0 >= dictionary.length) return false
-    cells[i] = dictionary[index] as number
+    if (index >>> 0 >= dictionary.length) throw new Error('a dictionary is cut short')
+    cells[i] = dictionary[index] as Cells[number]
   }
-  return true
 }
 
 /** Puts a page's values in those of the rows `from` up to `to` that are not null. */
