@@ -10,7 +10,6 @@ import type { Insertion } from '../table/connection.js'
 import type { Field } from '../table/dialect.js'
 import { columnList, insertSql, runFrom } from '../table/insert-sql.js'
 import { type Activity, type Link, RECEIPTS, WrongMethod } from '../table/link.js'
-import { type Notices, warnOnce } from '../table/notices.js'
 import { RowStream } from '../table/row-stream.js'
 import {
   BINARY_HEADER,
@@ -20,6 +19,7 @@ import {
   copyFormat,
 } from './copy.js'
 import { postgres } from './dialect.js'
+import { type Notices, warnOnce } from './notices.js'
 
 const INSERT_SIZE = 2 ** 20
 /** The server stores one piece of a COPY while the next is made. */

@@ -2,7 +2,6 @@ import type { Description, Storage } from '../storage.js'
 import type { Connection } from './connection.js'
 import type { Dialect } from './dialect.js'
 import { Neighbour } from './neighbours.js'
-import { type Notices, noticesOf } from './notices.js'
 import { TableRecord } from './run-record.js'
 import { SharedConnection } from './shared-connection.js'
 import { TableBackend } from './table-backend.js'
@@ -10,12 +9,14 @@ import { TABLE_OPTIONS, type TablePlan, tableNameOf, tablePlan } from './table-p
 import { TableSource } from './table-source.js'
 
 /** What sets one database engine apart, beyond its SQL. */
-export interface Engine
+export interface Engine<Common = unknown>
   extends Pick<Storage, 'extensions' | 'schemes'>,
     Pick<Description, 'isAsync' | 'batchCells' | 'heldBytes'> {
   readonly dialect: Dialect
+  /** What both threads must have in common. The caller's makes it, and the writer gets it in the plan. */
+  common?(location: string): Common
   /** Opens a connection of our own to a path or URL. */
-  connect(location: string, access: 'read' | 'write', notices?: Notices): Connection
+  connect(location: string, access: 'read' | 'write', common?: Common): Connection
 }
 
 /**
@@ -25,11 +26,11 @@ export interface Engine
 export const SERVER_BATCHES = { batchCells: 160_000, heldBytes: 40 * 2 ** 20 }
 
 export type TableStorage = Engine &
-  Storage<TablePlan & { readonly location: string; readonly notices?: Notices }>
+  Storage<TablePlan & { readonly location: string; readonly common?: unknown }>
 
 /** Tables in one engine's databases, named by a path or URL. */
-export function tableStorage(engine: Engine): TableStorage {
-  const { dialect, connect, extensions, schemes, ...transport } = engine
+export function tableStorage<Common>(engine: Engine<Common>): TableStorage {
+  const { dialect, common, connect, extensions, schemes, ...transport } = engine
   return {
     ...engine,
     name: dialect.name,
@@ -43,11 +44,11 @@ export function tableStorage(engine: Engine): TableStorage {
     plan: ({ location }, setup) => ({
       ...tablePlan(dialect.name, setup, true),
       location,
-      ...(schemes && { notices: noticesOf(location) }),
+      common: common?.(location),
     }),
     makeBackend: (plan, flushSink) =>
       new TableBackend(
-        () => connect(plan.location, 'write', plan.notices),
+        () => connect(plan.location, 'write', plan.common as Common),
         plan,
         new Neighbour(plan.location, flushSink),
       ),
