@@ -62,6 +62,20 @@ test('a null static is not empty text', async () => {
   }
 })
 
+test('the order of the keys in a static means nothing', async () => {
+  for (const name of ['a.csv', 'a.jsonl', 'a.db']) {
+    const path = scratchFile(name)
+    const first = schemaless.makeOutput(path)
+    first.with({ cfg: { a: 1, b: 2 } })({ step: [1, 2] })
+    first.with({ cfg: { b: 2, a: 1 } })({ step: 3 })
+    first.with({ cfg: { a: 2, b: 1 } })({ step: 4 })
+    first.close()
+    const statics = { cfg: { b: 2, a: 1 } }
+    schemaless.makeOutput(path, { statics, resume: { column: 'step', from: 2 } }).close()
+    assert.deepEqual((await schemaless.readOutput(path)).column('step'), [1, 4])
+  }
+})
+
 test('resume on a new target does nothing, and a wrong one is refused', async () => {
   const resume = { column: 'step', from: 5 }
   for (const name of ['a.csv', 'a.jsonl', 'a.db']) {

@@ -5,12 +5,13 @@ import {
   PartlyStored,
   type Resume,
 } from '../../core/backend.js'
+import { sortedJson } from '../../core/cell.js'
 import type { ColumnSpec } from '../../core/column.js'
 import { asOutputterError, OutputterError, printable, quoted } from '../../core/error.js'
 import type { PackedBatch } from '../../core/packed-batch.js'
 import { drive, type Steps, wait } from '../../system/steps.js'
 import { type Connection, type Insertion, RowFault, type Tally } from './connection.js'
-import { checkNames, sqlNameOf, tableSql } from './dialect.js'
+import { checkNames, type StoredColumn, sqlNameOf, tableSql } from './dialect.js'
 import { fitTable, matchColumn } from './fit.js'
 import { checkKept } from './guard.js'
 import { describeTable } from './ledger.js'
@@ -104,17 +105,32 @@ export class TableBackend implements Backend {
       if (value === null || value === undefined) {
         if (match) conditions.push(`${dialect.quote(match.name)} IS NULL`)
       } else if (!match) return
-      else
-        conditions.push(
+      else {
+        const hasOrder = fixed.kind === 'json' && dialect.name === 'sqlite'
+        const values = hasOrder
+          ? yield* this.spellingsOf(connection, match, value as string)
+          : [value]
+        const tests = values.map((each) =>
           dialect.equals(
             { column: fixed, stored: match },
-            dialect.literal(fixed, value, match.type),
+            dialect.literal(fixed, each, match.type),
           ),
         )
+        conditions.push(`(${tests.join(' OR ')})`)
+      }
     }
     yield* wait(
       connection.query(`DELETE FROM ${this.insertion.table} WHERE ${conditions.join(' AND ')}`),
     )
+  }
+
+  /** SQLite compares JSON as text, so each order of the keys that the column has must be named. */
+  private *spellingsOf(session: Connection, stored: StoredColumn, json: string): Steps<string[]> {
+    const name = session.dialect.quote(stored.name)
+    const sql = `SELECT DISTINCT ${name} FROM ${this.insertion.table} WHERE typeof(${name}) = 'text' AND json_valid(${name})`
+    const texts = (yield* wait(session.query(sql))).map(([text]) => String(text))
+    const wanted = sortedJson(JSON.parse(json))
+    return [json, ...texts.filter((text) => sortedJson(JSON.parse(text)) === wanted)]
   }
 
   /** Halves what it tries after a refusal, until it has the bad row alone, and doubles after a success. */
