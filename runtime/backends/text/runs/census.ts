@@ -44,6 +44,17 @@ function mayStandFor(stored: unknown, wanted: unknown): boolean {
 const keyOf = (names: readonly string[], values: Values): string =>
   JSON.stringify(names.map((name) => plain(values[name])))
 
+/** Whether all these rows have the same values in these columns. */
+export function agreeIn(names: readonly string[], rows: Iterable<Values>): boolean {
+  let first: string | undefined
+  for (const row of rows) {
+    const key = keyOf(names, row)
+    first ??= key
+    if (key !== first) return false
+  }
+  return true
+}
+
 export class Census {
   /** The rows that no run accounts for. */
   strangerCount = 0

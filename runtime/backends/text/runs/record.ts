@@ -20,7 +20,7 @@ import {
 } from '../../runs/record.js'
 import type { TextFile } from '../write/hints.js'
 import { bytesOf, finishCut, nextLogPathOf, RunLog, type Write } from '../write/run-log.js'
-import { Census } from './census.js'
+import { agreeIn, Census } from './census.js'
 import { type LoggedRun, located, lostRows, rowsIn, TextLog } from './log.js'
 import { isInPlace, relocated } from './relocate.js'
 import { withRows } from './rows.js'
@@ -181,8 +181,8 @@ export class TextRecord implements RunRecord {
   private prove(log: TextLog, run: Run): void {
     const { rowCount = 0, writes = [] } = log.runs.get(run.key) ?? {}
     const [lost, census] = this.lookFor(log, run, located(writes))
-    const doubtful = census?.doubtful(run.key)
-    if (!doubtful) return
+    const doubtful = census?.doubtful(run.key) ?? 0
+    if (doubtful === 0 && this.hasOwnRowsOnly(log, run)) return
     // The cure may change the file in a way that its ending does not show.
     counts.delete(log)
     throw cannotTellRows(
@@ -193,6 +193,16 @@ export class TextRecord implements RunRecord {
         rows: 'the rows with these statics, rounded or not',
         forget: `delete the lines of ${quoted(log.path)} that hold ${run.key}.`,
       },
+    )
+  }
+
+  /** Sorting a file can put other runs' rows between a write's first and last line. */
+  private hasOwnRowsOnly(log: TextLog, { key, statics, columns }: Run): boolean {
+    const writes = located(log.runs.get(key)?.writes ?? [])
+    if (writes.length === 0) return true
+    const names = statics.map(({ column }) => column.name)
+    return withRows(this.file, this.lock, columns, (rows) =>
+      writes.every(({ start, end }) => agreeIn(names, rows.rowsBetween(start, end))),
     )
   }
 

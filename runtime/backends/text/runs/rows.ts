@@ -65,23 +65,28 @@ export class FileRows {
 
   /** The rows that are in none of these writes. */
   *rowsOutside(writes: readonly Write[]): Generator<Record<string, unknown>> {
-    const { reader, size } = this
+    let from = this.start
+    for (const { start, end } of inOrder(writes)) {
+      yield* this.rowsBetween(from, start)
+      from = end
+    }
+    yield* this.rowsBetween(from, this.size)
+  }
+
+  *rowsBetween(from: number, to: number): Generator<Record<string, unknown>> {
+    const { reader } = this
     const where = (): string => `A row of ${quoted(this.file.path)}`
     const cells: Cell[] = []
-    let from = this.start
-    for (const { start, end } of [...inOrder(writes), { start: size, end: size }]) {
-      for (const records of this.records(from, start)) {
-        if (!reader || (records.rest && !reader.isWhole(records.bytes.toString()))) return
-        const rows = reader.study(linesOf(records, utf8), where)
-        const { columns, convert } = reader.reading()
-        for (const row of rows) {
-          if (convert(row, cells, where))
-            yield Object.fromEntries(
-              columns.map((column, c) => [column.name, fromCell(column, cells[c])]),
-            )
-        }
+    for (const records of this.records(from, to)) {
+      if (!reader || (records.rest && !reader.isWhole(records.bytes.toString()))) return
+      const rows = reader.study(linesOf(records, utf8), where)
+      const { columns, convert } = reader.reading()
+      for (const row of rows) {
+        if (convert(row, cells, where))
+          yield Object.fromEntries(
+            columns.map((column, c) => [column.name, fromCell(column, cells[c])]),
+          )
       }
-      from = end
     }
   }
 
