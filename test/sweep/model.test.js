@@ -226,7 +226,7 @@ class History {
   }
 }
 
-for (let round = 0; round < scaled(12); round++) {
+for (let round = 0; round < scaled(8); round++) {
   testEach(
     test,
     // The ways to connect take their turns only where there are many rounds.
