@@ -82,6 +82,24 @@ on(test, 'mysql')(
     }),
 )
 
+on(test, 'postgres')('a user who may not alter a record of version 1 goes on with it', () =>
+  withDatabase('postgres', async ({ url, query }) => {
+    const role = new URL(url).pathname.slice(1)
+    await query(dumpOf(1, 'postgres'))
+    await query(`CREATE ROLE ${role} LOGIN PASSWORD 'secret';
+      GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO ${role}`)
+    const asRole = Object.assign(new URL(url), { username: role, password: 'secret' }).href
+    try {
+      const runs = [...RUNS, { rate: 3, site: 'c' }]
+      assert.equal(await sweep(asRole, runs, 1, 9), 'skipped stored stored b9 c9 é0 é1')
+      await rejects(() => sweep(asRole, runs, 2, 8), 'WRITE_FAILED', /must be owner/)
+      assert.equal(await sweep(url, runs, 2, 7), 'stored stored stored b7 c7 é7')
+    } finally {
+      await query(`DROP OWNED BY ${role}; DROP ROLE ${role}`)
+    }
+  }),
+)
+
 // Version 1 recorded `{ b, a }` in that order: for site x finished, for y unfinished, and for z also as `{ a, b }`.
 for (const name of ['runs.csv', 'runs.db', 'runs/']) {
   for (const cfg of [

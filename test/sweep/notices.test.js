@@ -138,6 +138,12 @@ testEach(test, { csv }, 'so are those of a file that was away for one start', as
   assert.match((await withSink(place, 'await sweep(() => process.exit())')).stderr, UNRECORDED)
 })
 
+testEach(test, { sqlite }, 'so are those whose statics were changed', async (place) => {
+  await withSink(place, 'await sweep()')
+  await place.database.query('UPDATE model SET rate = 1.5')
+  assert.match((await withSink(place, 'await sweep(() => process.exit())')).stderr, UNRECORDED)
+})
+
 testEach(test, { csv }, "mode: 'overwrite' says when it discards a sweep", async (place) => {
   const said = async (body) => (await withSink(place, body, { mode: 'overwrite' })).stderr
   assert.equal(await said('await sweep()'), '')

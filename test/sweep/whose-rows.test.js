@@ -214,6 +214,44 @@ testEach(
   },
 )
 
+testEach(
+  test,
+  { csv, jsonl },
+  "a row that sorting has put among a run's is not removed with them",
+  async (place) => {
+    const [path] = place.argumentsOf('model')
+    await once(place, ONE, steps(3, 'one1'))
+    await once(place, TWO, steps(3, 'two1'))
+    const lines = readFileSync(path, 'utf8').split('\n')
+    const middle = lines.findIndex((line) => line.includes('one1')) + 1
+    const sorted = lines.with(middle, lines[middle + 3]).with(middle + 3, lines[middle])
+    writeFileSync(path, sorted.join('\n'))
+    await rejects(() => once(place, ONE, never, AGAIN), 'TARGET_MISMATCH', /cannot tell/)
+    toolsFor(place).deleteRows((by) => by === 'one1')
+    assert.equal(await once(place, ONE, steps(1, 'new1'), AGAIN), 'stored')
+    assert.equal(await once(place, TWO, never), 'skipped')
+    assert.equal(await tagsIn(place), 'new1 two1 two1 two1')
+  },
+)
+
+testEach(
+  test,
+  { sqlite, postgres },
+  'as many older rows do not pass for those of a deleted run of version 1',
+  async (place) => {
+    const tools = toolsFor(place)
+    await pilot(place, 'pilot1')
+    await once(place, ONE, steps(2, 'old1'))
+    await tools.query('UPDATE __outputter_runs SET version = 1, last_row = NULL, other_rows = NULL')
+    await tools.deleteRows((by) => by === 'old1')
+    const again = (simulate) => once(place, ONE, simulate, AGAIN)
+    const { message } = await rejects(() => again(never), 'TARGET_MISMATCH', /cannot tell/)
+    await tools.forget(message)
+    assert.equal(await again(steps(2, 'new1')), 'stored')
+    assert.equal(await tagsIn(place), 'new1 new1 pilot1 pilot1')
+  },
+)
+
 test('after an unchanged save, a restart reads the file once and not once a run', async () => {
   const path = scratchFile('rows.csv')
   const sweep = `import fs from 'node:fs'

@@ -1,7 +1,7 @@
 // The table `__outputter_runs`, which has one line for each run of each table.
 import { sortedJson } from '../../core/cell.js'
 import { type Steps, wait } from '../../system/steps.js'
-import { checkVersion, type Run, type StoredRun, VERSION } from '../runs/record.js'
+import { checkVersion, type Run, type StoredRun, takenOver, VERSION } from '../runs/record.js'
 import type { Connection } from './connection.js'
 import { type Session, type TableName, tableSql } from './dialect.js'
 import { runsTableOf } from './run-table.js'
@@ -34,6 +34,8 @@ export class RunLines {
   readonly name: string
   /** The condition for this table's lines. */
   readonly ofTable: string
+  /** Those of `LATER_COLUMNS` that the record does not have. */
+  readonly lacking: readonly string[]
 
   constructor(
     private readonly session: Session,
@@ -43,42 +45,39 @@ export class RunLines {
   ) {
     this.name = tableSql(session.dialect, runsTableOf(table))
     this.ofTable = `table_name = ${session.dialect.text(table.name)}`
+    this.lacking = LATER_COLUMNS.filter((each) => !columns.includes(each.split(' ')[0] as string))
   }
 
   /** Undefined if the database has no record. */
   static *find(session: Session, table: TableName, label: string): Steps<RunLines | undefined> {
     const columns = yield* session.dialect.describe(session, runsTableOf(table))
-    return (
-      columns &&
-      new RunLines(
-        session,
-        table,
-        label,
-        columns.map(({ name }) => name),
-      )
-    )
+    const names = columns?.map(({ name }) => name)
+    return names && new RunLines(session, table, label, names)
   }
 
   /** Makes the record, or adds the columns that it lacks. */
-  static *make(connection: Connection, table: TableName, label: string): Steps<RunLines> {
-    const { dialect } = connection
-    const name = tableSql(dialect, runsTableOf(table))
-    const changes = (lines: RunLines | undefined): string[] =>
-      lines
-        ? LATER_COLUMNS.filter(
-            (column) => !lines.columns.includes(column.split(' ')[0] as string),
-          ).map((column) => `ALTER TABLE ${name} ADD COLUMN ${column}`)
-        : [
-            `CREATE TABLE IF NOT EXISTS ${name} (${FIRST_COLUMNS}, ${LATER_COLUMNS})${dialect.tableOptions}`,
-          ]
+  static *make(
+    connection: Connection,
+    table: TableName,
+    label: string,
+    revision: number,
+  ): Steps<RunLines> {
     const found = yield* RunLines.find(connection, table, label)
-    if (found && changes(found).length === 0) return found
-    yield* wait(
-      connection.exclusive(function* (session) {
-        for (const sql of changes(yield* RunLines.find(session, table, label)))
-          yield* wait(session.query(sql))
-      }),
-    )
+    if (found?.lacking.length === 0) return found
+    const name = tableSql(connection.dialect, runsTableOf(table))
+    const create = `CREATE TABLE IF NOT EXISTS ${name} (${FIRST_COLUMNS}, ${LATER_COLUMNS})${connection.dialect.tableOptions}`
+    try {
+      yield* wait(
+        connection.exclusive(function* (session) {
+          const lines = yield* RunLines.find(session, table, label)
+          const additions = lines?.lacking.map((each) => `ALTER TABLE ${name} ADD COLUMN ${each}`)
+          for (const sql of additions ?? [create]) yield* wait(session.query(sql))
+        }),
+      )
+    } catch (error) {
+      // A user who may not alter the record goes on in version 1, which serves for all but a revision.
+      if (!found || revision > 1) throw error
+    }
     return (yield* RunLines.find(connection, table, label)) as RunLines
   }
 
@@ -89,6 +88,13 @@ export class RunLines {
 
   *of(key: string): Steps<Line | undefined> {
     return (yield* this.where(`run_key = '${key}'`))[0]
+  }
+
+  /** The run's line, which `holder` must still have. */
+  *held(run: Run, holder: string): Steps<Line> {
+    const line = yield* this.of(run.key)
+    if (line?.holder !== holder) throw takenOver(run)
+    return line
   }
 
   *where(condition: string): Steps<Line[]> {

@@ -1,5 +1,4 @@
 // The record of runs in a database.
-import type { DialectName } from '../../core/definition.js'
 import { quoted } from '../../core/error.js'
 import { sha256 } from '../../system/crypto.js'
 import { type Steps, wait } from '../../system/steps.js'
@@ -14,27 +13,16 @@ import {
   type StoredRun,
   sayCounted,
   sayUnrecorded,
-  takenOver,
   VERSION,
 } from '../runs/record.js'
 import type { Connection } from './connection.js'
 import { type Dialect, type Session, type TableName, tableSql } from './dialect.js'
 import { type Line, RunLines } from './run-lines.js'
 import { briefValue, type Finding, RunRows } from './run-rows.js'
-import { hasPositions } from './run-table.js'
+import { hasPositions, stampOf } from './run-table.js'
 import type { SharedConnection } from './shared-connection.js'
 
-const NO_ROWS =
-  'row_count = 0, first_position = NULL, last_position = NULL, last_count = 0, last_row = NULL'
-
-/** SQL for text that changes when a table is dropped or truncated. SQLite looks up a row instead. */
-const STAMPS: Record<DialectName, (dialect: Dialect, table: TableName) => string> = {
-  sqlite: () => 'NULL',
-  postgres: (dialect, table) =>
-    `pg_relation_filenode(to_regclass(${dialect.text(tableSql(dialect, table))}))::text`,
-  mysql: (dialect, { name, namespace }) =>
-    `(SELECT max(CAST(create_time AS char)) FROM information_schema.tables WHERE table_name = ${dialect.text(name)} AND table_schema = ${namespace ? dialect.text(namespace) : 'database()'})`,
-}
+const NO_ROWS = 'row_count = 0, first_position = NULL, last_position = NULL, last_count = 0'
 
 const ofRun = ({ key }: Run): string => `run_key = '${key}'`
 const heldBy = (run: Run, holder: string): string => `${ofRun(run)} AND holder = '${holder}'`
@@ -63,7 +51,7 @@ export class TableRecord implements RunRecord {
     this.scope = JSON.stringify(table.name)
     this.order = `${dialect.name} ${table.name}`
     this.name = tableSql(dialect, table)
-    this.stamp = STAMPS[dialect.name](dialect, table)
+    this.stamp = stampOf(dialect, table)
     this.title = `table ${quoted(table.name)} of ${label}`
   }
 
@@ -112,6 +100,10 @@ export class TableRecord implements RunRecord {
     return this.shared.use((session) => this.linesOn(session).update(changes, condition))
   }
 
+  private get subject(): string {
+    return `T${this.title.slice(1)}`
+  }
+
   /** Only after a claim. */
   private linesOn(session: Session): RunLines {
     return (this.lines as RunLines).on(session)
@@ -134,7 +126,7 @@ export class TableRecord implements RunRecord {
     if (!rows) return undefined
     const seemsWhole =
       (yield* rows.endsAsWritten()) ??
-      ((yield* select(connection, this.stamp)) === line.stamp && (yield* this.hasRows(connection)))
+      ((yield* rows.isInSameTable()) && (yield* this.hasRows(connection)))
     if (seemsWhole) return line
     // The table was emptied, changed, or only rebuilt with the same rows. A closer look tells which.
     const { verdict, where, found, hasLastRow } = yield* rows.locate(
@@ -153,21 +145,26 @@ export class TableRecord implements RunRecord {
     return line
   }
 
-  /** One whole run vouches for the others of its stamp, unless the table has too few rows for them all. */
+  /**
+   * One whole run vouches for the others of its stamp, unless the table has too few rows for them all.
+   * Their positions were those of the table as it was, and prove nothing in this one.
+   */
   private *restamp(session: Session, lines: RunLines, run: Run, old: string): Steps {
-    const spareRows = yield* select(
-      session,
-      `(SELECT count(*) FROM ${this.name}) - (SELECT sum(row_count) FROM ${lines.name} WHERE ${lines.ofTable})`,
-    )
     const ofStamp = `table_stamp = ${session.dialect.text(old)} AND ${lines.ofTable}`
     yield* lines.update(
-      `table_stamp = ${this.stamp}`,
-      Number(spareRows) >= 0 ? ofStamp : ofRun(run),
+      `table_stamp = ${this.stamp}, first_position = NULL`,
+      (yield* this.spareRows(session, lines)) >= 0 ? ofStamp : ofRun(run),
     )
   }
 
+  /** How many more rows the table has than all its runs wrote. */
+  private *spareRows(session: Session, lines: RunLines): Steps<number> {
+    const written = `SELECT sum(row_count) FROM ${lines.name} WHERE ${lines.ofTable}`
+    return Number(yield* select(session, `(SELECT count(*) FROM ${this.name}) - (${written})`))
+  }
+
   private *claiming(connection: Connection, run: Run, holder: string): Steps<Claim> {
-    const lines = yield* RunLines.make(connection, this.table, this.label)
+    const lines = yield* RunLines.make(connection, this.table, this.label, run.revision)
     this.lines = lines
     yield* this.forgetIfEmptied(connection, lines)
     const before = yield* lines.of(run.key)
@@ -232,41 +229,44 @@ export class TableRecord implements RunRecord {
     provenance: Provenance,
   ): Steps {
     const { text } = connection.dialect
-    const line = yield* this.linesOn(connection).of(run.key)
-    if (line?.holder !== holder) throw takenOver(run)
-    const restart = (others: number): string =>
-      `version = ${VERSION}, statics = ${text(run.json)}, state = 'unfinished', started_at = '${new Date().toISOString()}', finished_at = NULL, ` +
-      `revision = ${run.revision}, provenance = ${text(JSON.stringify(provenance))}, other_rows = ${others}, ${NO_ROWS}`
-    if (line.rowCount === 0) {
-      const others = yield* this.countOthers(connection, run, line)
-      return yield* this.linesOn(connection).update(restart(others), heldBy(run, holder))
-    }
-    const { talliesApart } = connection
-    yield* wait(
-      connection.exclusive((session) => this.clearing(session, run, holder, restart, talliesApart)),
+    const lines = this.linesOn(connection)
+    const line = yield* lines.held(run, holder)
+    const others =
+      line.rowCount === 0
+        ? yield* this.countOthers(connection, run, line)
+        : yield* wait(
+            connection.exclusive((session) =>
+              this.clearing(session, run, holder, connection.talliesApart),
+            ),
+          )
+    const restart = `statics = ${text(run.json)}, state = 'unfinished', started_at = '${new Date().toISOString()}', finished_at = NULL, table_stamp = NULL, ${NO_ROWS}`
+    yield* lines.update(
+      lines.lacking.length > 0
+        ? `${restart}, version = 1`
+        : `${restart}, version = ${VERSION}, revision = ${run.revision}, provenance = ${text(JSON.stringify(provenance))}, other_rows = ${others}, last_row = NULL`,
+      heldBy(run, holder),
     )
   }
 
-  /** `restart` gives the changes to the run's line, from the number of other rows that have its statics. */
+  /** Removes the rows of the run's earlier attempt. Gives the number of other rows that have its statics. */
   private *clearing(
     session: Session,
     run: Run,
     holder: string,
-    restart: (others: number) => string,
     talliesApart = false,
-  ): Steps {
+  ): Steps<number> {
     const lines = this.linesOn(session)
-    const line = yield* lines.of(run.key)
-    if (line?.holder !== holder) throw takenOver(run)
+    const line = yield* lines.held(run, holder)
     const finding = yield* this.proving(session, run, talliesApart)
+    // Rows whose statics were rounded or renamed seem to be gone, but the table is no shorter.
+    if (finding?.verdict === 'gone' && (yield* this.spareRows(session, lines)) > -line.rowCount)
+      sayUnrecorded(this.subject)
     // Not every engine makes one transaction of these three, so the mark goes first.
     yield* lines.update(`state = 'unfinished', finished_at = NULL`, heldBy(run, holder))
     const isProven = finding?.verdict === 'proven'
     if (isProven) yield* wait(session.query(`DELETE FROM ${this.name} WHERE ${finding.where}`))
-    yield* lines.update(
-      restart(isProven ? line.others : (finding?.found ?? 0)),
-      heldBy(run, holder),
-    )
+    yield* lines.update(NO_ROWS, heldBy(run, holder))
+    return isProven ? line.others : (finding?.found ?? 0)
   }
 
   /** The rows that have a run's statics before it has stored any. It takes a scan only if there may be some. */
@@ -280,7 +280,7 @@ export class TableRecord implements RunRecord {
       const key = sha256(`rows before the runs of ${this.scope}`).slice(0, 32)
       const isUnrecorded = `EXISTS (SELECT 1 FROM ${this.name}) AND NOT EXISTS (SELECT 1 FROM ${lines.name} WHERE ${lines.ofTable} AND row_count > 0)`
       if ((yield* select(session, `CASE WHEN ${isUnrecorded} THEN 1 END`)) !== undefined) {
-        sayUnrecorded(`T${this.title.slice(1)}`)
+        sayUnrecorded(this.subject)
         const values = JSON.stringify(yield* rows.valuesOfStatics())
         yield* lines.add(key, '', values, 'NULL')
         yield* lines.update(`statics = ${session.dialect.text(values)}`, `run_key = '${key}'`)
@@ -297,7 +297,7 @@ export class TableRecord implements RunRecord {
 
   private *finishing(session: Session, run: Run, holder: string): Steps {
     const lines = this.linesOn(session)
-    if ((yield* lines.of(run.key))?.holder !== holder) throw takenOver(run)
+    yield* lines.held(run, holder)
     const changes = `state = 'finished', finished_at = '${new Date().toISOString()}', holder = NULL, table_stamp = ${this.stamp}`
     yield* lines.update(changes, heldBy(run, holder))
   }

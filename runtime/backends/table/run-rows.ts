@@ -9,7 +9,7 @@ import type { Run } from '../runs/record.js'
 import { type Session, type StoredColumn, type TableName, tableSql } from './dialect.js'
 import { matchColumn } from './fit.js'
 import type { Line } from './run-lines.js'
-import { MOST_NOTED, type Positions, positionsOf } from './run-table.js'
+import { MOST_NOTED, type Positions, positionsOf, stampOf } from './run-table.js'
 
 /** With more values than this, a column is taken to hold any. */
 const MOST_VALUES = 200
@@ -49,7 +49,7 @@ export class RunRows {
 
   private constructor(
     private readonly session: Session,
-    table: TableName,
+    private readonly table: TableName,
     private readonly stored: readonly StoredColumn[],
     private readonly positions: Positions | undefined,
     private readonly run: Run,
@@ -95,6 +95,13 @@ export class RunRows {
     return (yield* this.counts(allOf(isLast)))[0] === 1
   }
 
+  /** Whether the table is known not to have been rebuilt since the run was last finished. */
+  *isInSameTable(): Steps<boolean> {
+    const { session, table, line } = this
+    const [row] = yield* wait(session.query(`SELECT ${stampOf(session.dialect, table)} AS value`))
+    return row?.[0]?.toString() === line.stamp
+  }
+
   /** With `mayLackLastBatch`, a kill may have come between counting the last batch and storing it. */
   *locate(relatives: Relatives, mayLackLastBatch: boolean): Steps<Finding> {
     const { line } = this
@@ -121,7 +128,11 @@ export class RunRows {
     // Version 1 knows no last row, and its manual had users delete a run's rows and then take off its mark.
     const wasUnmarked =
       !this.lastRow && line.state === 'unfinished' && line.finishedAt !== undefined
-    const isProven = others === 0 && !wasUnmarked && this.areAll(found, hasLastRow, pending)
+    const isProven =
+      others === 0 &&
+      !wasUnmarked &&
+      this.areAll(found, hasLastRow, pending) &&
+      !(yield* this.mayBeOlder(isOwn))
     return this.finding(isProven ? 'proven' : 'unclear', isOwn, found, hasLastRow)
   }
 
@@ -162,6 +173,17 @@ export class RunRows {
   private areAll(found: number, hasLastRow: boolean, pending: number): boolean {
     const { rowCount } = this.line
     return (found === rowCount && hasLastRow) || (pending > 0 && found === rowCount - pending)
+  }
+
+  /**
+   * Rows that lie before the run's first position are older than the run, unless a rebuild has moved
+   * them there. SQLite shows no rebuild, so there the last row has to vouch for one, and version 1 has none.
+   */
+  private *mayBeOlder(isOwn: string): Steps<boolean> {
+    const { positions, line } = this
+    if (!positions || line.firstPosition === undefined || line.state !== 'finished') return false
+    if (positions.isRowNumber ? this.lastRow : !(yield* this.isInSameTable())) return false
+    return (yield* this.counts(`${isOwn} AND ${positions.ofRow} < ${line.firstPosition}`))[0] !== 0
   }
 
   /** The rows that meet a condition and lie where the run's were stored, if those are all of the run's. */

@@ -51,6 +51,18 @@ export function* positionsOf(session: Session, table: TableName): Steps<Position
   return typeof known === 'function' ? yield* known(session, table) : known
 }
 
+/** SQL for text that changes when a table is dropped or truncated. SQLite looks up a row instead. */
+const STAMPS: Record<DialectName, (dialect: Dialect, table: TableName) => string> = {
+  sqlite: () => 'NULL',
+  postgres: (dialect, table) =>
+    `pg_relation_filenode(to_regclass(${dialect.text(tableSql(dialect, table))}))::text`,
+  mysql: (dialect, { name, namespace }) =>
+    `(SELECT max(CAST(create_time AS char)) FROM information_schema.tables WHERE table_name = ${dialect.text(name)} AND table_schema = ${namespace ? dialect.text(namespace) : 'database()'})`,
+}
+
+export const stampOf = (dialect: Dialect, table: TableName): string =>
+  STAMPS[dialect.name](dialect, table)
+
 export function runsTableOf({ namespace }: TableName): TableName {
   return { name: RUNS_TABLE, namespace }
 }
@@ -71,6 +83,8 @@ function rowJson(batch: PackedBatch, row: number): string {
 export class TableAttempt {
   private lastLifeSign = Date.now()
   private nextPosition: string | undefined
+  /** That of the run's line. Version 1 has no column for the last row. */
+  private version: number | undefined
   /** The condition for the run's line in the record, for as long as this attempt holds it. */
   private readonly isOwn: string
 
@@ -100,15 +114,21 @@ export class TableAttempt {
   /** An attempt that was taken for dead is no longer the holder, and from then on can store nothing. */
   private *count(session: Session, rowCount: number, lastRow: string): Steps {
     this.nextPosition ??= (yield* positionsOf(session, this.table))?.next ?? 'NULL'
+    this.version ??= yield* this.versionIfOwn(session)
     const next = this.nextPosition
     yield* this.update(
       session,
       `row_count = row_count + ${rowCount}, last_count = ${Math.max(rowCount, 0)}, alive_at = ${Date.now()}, ` +
-        `first_position = coalesce(first_position, ${next}), last_position = ${next}, last_row = ${lastRow}`,
+        `first_position = coalesce(first_position, ${next}), last_position = ${next}` +
+        (this.version > 1 ? `, last_row = ${lastRow}` : ''),
     )
+    yield* this.versionIfOwn(session)
+  }
+
+  private *versionIfOwn(session: Session): Steps<number> {
     const runs = tableSql(session.dialect, runsTableOf(this.table))
-    const found = yield* wait(session.query(`SELECT 1 FROM ${runs} WHERE ${this.isOwn}`))
-    if (found.length > 0) return
+    const [line] = yield* wait(session.query(`SELECT version FROM ${runs} WHERE ${this.isOwn}`))
+    if (line) return Number(line[0])
     throw new OutputterError(
       'LOCKED',
       "This run's record was removed, or another process took the run for dead, so it stores no more rows.",
