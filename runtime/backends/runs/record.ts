@@ -157,7 +157,7 @@ export function cannotTellRows(
 
 export function sayUnrecorded(target: string): void {
   warnOnce(
-    `${target} has rows that no record of runs accounts for. They stay, and runs are stored beside them. If they are this sweep's, stop now and put their record back, or each run is stored twice.`,
+    `${target.replace(/^table/, 'Table')} has rows that no record of runs accounts for. They stay, and runs are stored beside them. If they are this sweep's, stop now and put their record back, or each run is stored twice.`,
   )
 }
 

@@ -128,7 +128,7 @@ export class RunLines {
     })
   }
 
-  /** The runs that agree with this one wherever both have a static, and that have a further one. */
+  /** The runs that agree with this one wherever both have a static, and have a further one: a control's treatments. */
   *relativesOf(run: Run): Steps<Line[]> {
     const own: Record<string, unknown> = JSON.parse(run.json)
     const has = (text: string): string =>

@@ -19,9 +19,10 @@ import type { Connection } from './connection.js'
 import { type Dialect, type Session, type TableName, tableSql } from './dialect.js'
 import { type Line, RunLines } from './run-lines.js'
 import { briefValue, type Finding, RunRows } from './run-rows.js'
-import { hasPositions, stampOf } from './run-table.js'
+import { hasPositions, STAMPS, select } from './run-table.js'
 import type { SharedConnection } from './shared-connection.js'
 
+const UNFINISHED = `state = 'unfinished', finished_at = NULL`
 const NO_ROWS = 'row_count = 0, first_position = NULL, last_position = NULL, last_count = 0'
 
 const ofRun = ({ key }: Run): string => `run_key = '${key}'`
@@ -36,6 +37,7 @@ export class TableRecord implements RunRecord {
   private readonly title: string
   /** As the latest claim found them. */
   private lines: RunLines | undefined
+  private talliesApart = false
   /** The table has stayed empty since its old runs were forgotten, so the record needs no second scan. */
   private isStillEmpty = false
   /** The values of the statics' columns among the rows from before the first run. Null if there were no such rows. */
@@ -51,7 +53,7 @@ export class TableRecord implements RunRecord {
     this.scope = JSON.stringify(table.name)
     this.order = `${dialect.name} ${table.name}`
     this.name = tableSql(dialect, table)
-    this.stamp = stampOf(dialect, table)
+    this.stamp = STAMPS[dialect.name](dialect, table)
     this.title = `table ${quoted(table.name)} of ${label}`
   }
 
@@ -68,7 +70,7 @@ export class TableRecord implements RunRecord {
   }
 
   check(run: Run): Promise<unknown> {
-    return this.shared.use((connection) => this.proving(connection, run, connection.talliesApart))
+    return this.shared.use((connection) => this.proving(connection, run))
   }
 
   begin(run: Run, holder: string, provenance: Provenance): Promise<void> {
@@ -81,7 +83,7 @@ export class TableRecord implements RunRecord {
   }
 
   reopen(run: Run): Promise<void> {
-    return this.update(`state = 'unfinished', finished_at = NULL`, ofRun(run))
+    return this.update(UNFINISHED, ofRun(run))
   }
 
   release(run: Run, holder: string): Promise<void> {
@@ -98,10 +100,6 @@ export class TableRecord implements RunRecord {
 
   private update(changes: string, condition: string): Promise<void> {
     return this.shared.use((session) => this.linesOn(session).update(changes, condition))
-  }
-
-  private get subject(): string {
-    return `T${this.title.slice(1)}`
   }
 
   /** Only after a claim. */
@@ -129,10 +127,7 @@ export class TableRecord implements RunRecord {
       ((yield* rows.isInSameTable()) && (yield* this.hasRows(connection)))
     if (seemsWhole) return line
     // The table was emptied, changed, or only rebuilt with the same rows. A closer look tells which.
-    const { verdict, where, found, hasLastRow } = yield* rows.locate(
-      yield* lines.relativesOf(run),
-      false,
-    )
+    const { verdict, where, found, hasLastRow } = yield* rows.locate(lines, false)
     if (verdict === 'gone') return undefined
     if (verdict === 'unclear') {
       const spare = found - line.others - line.rowCount
@@ -166,6 +161,7 @@ export class TableRecord implements RunRecord {
   private *claiming(connection: Connection, run: Run, holder: string): Steps<Claim> {
     const lines = yield* RunLines.make(connection, this.table, this.label, run.revision)
     this.lines = lines
+    this.talliesApart = connection.talliesApart === true
     yield* this.forgetIfEmptied(connection, lines)
     const before = yield* lines.of(run.key)
     if (before?.holder === holder) return 'repeated'
@@ -205,11 +201,11 @@ export class TableRecord implements RunRecord {
   }
 
   /** Finds the rows of the run's earlier attempt, or refuses. Undefined if it has stored none. */
-  private *proving(session: Session, run: Run, talliesApart = false): Steps<Finding | undefined> {
+  private *proving(session: Session, run: Run): Steps<Finding | undefined> {
     const lines = this.linesOn(session)
     const line = yield* lines.of(run.key)
     const rows = line?.rowCount ? yield* RunRows.find(session, this.table, run, line) : undefined
-    const finding = rows && (yield* rows.locate(yield* lines.relativesOf(run), talliesApart))
+    const finding = rows && (yield* rows.locate(lines, this.talliesApart))
     if (finding?.verdict !== 'unclear') return finding
     throw cannotTellRows(
       run,
@@ -234,12 +230,8 @@ export class TableRecord implements RunRecord {
     const others =
       line.rowCount === 0
         ? yield* this.countOthers(connection, run, line)
-        : yield* wait(
-            connection.exclusive((session) =>
-              this.clearing(session, run, holder, connection.talliesApart),
-            ),
-          )
-    const restart = `statics = ${text(run.json)}, state = 'unfinished', started_at = '${new Date().toISOString()}', finished_at = NULL, table_stamp = NULL, ${NO_ROWS}`
+        : yield* wait(connection.exclusive((session) => this.clearing(session, run, holder)))
+    const restart = `statics = ${text(run.json)}, ${UNFINISHED}, started_at = '${new Date().toISOString()}', table_stamp = NULL, ${NO_ROWS}`
     yield* lines.update(
       lines.lacking.length > 0
         ? `${restart}, version = 1`
@@ -249,20 +241,15 @@ export class TableRecord implements RunRecord {
   }
 
   /** Removes the rows of the run's earlier attempt. Gives the number of other rows that have its statics. */
-  private *clearing(
-    session: Session,
-    run: Run,
-    holder: string,
-    talliesApart = false,
-  ): Steps<number> {
+  private *clearing(session: Session, run: Run, holder: string): Steps<number> {
     const lines = this.linesOn(session)
     const line = yield* lines.held(run, holder)
-    const finding = yield* this.proving(session, run, talliesApart)
+    const finding = yield* this.proving(session, run)
     // Rows whose statics were rounded or renamed seem to be gone, but the table is no shorter.
     if (finding?.verdict === 'gone' && (yield* this.spareRows(session, lines)) > -line.rowCount)
-      sayUnrecorded(this.subject)
+      sayUnrecorded(this.title)
     // Not every engine makes one transaction of these three, so the mark goes first.
-    yield* lines.update(`state = 'unfinished', finished_at = NULL`, heldBy(run, holder))
+    yield* lines.update(UNFINISHED, heldBy(run, holder))
     const isProven = finding?.verdict === 'proven'
     if (isProven) yield* wait(session.query(`DELETE FROM ${this.name} WHERE ${finding.where}`))
     yield* lines.update(NO_ROWS, heldBy(run, holder))
@@ -280,7 +267,7 @@ export class TableRecord implements RunRecord {
       const key = sha256(`rows before the runs of ${this.scope}`).slice(0, 32)
       const isUnrecorded = `EXISTS (SELECT 1 FROM ${this.name}) AND NOT EXISTS (SELECT 1 FROM ${lines.name} WHERE ${lines.ofTable} AND row_count > 0)`
       if ((yield* select(session, `CASE WHEN ${isUnrecorded} THEN 1 END`)) !== undefined) {
-        sayUnrecorded(this.subject)
+        sayUnrecorded(this.title)
         const values = JSON.stringify(yield* rows.valuesOfStatics())
         yield* lines.add(key, '', values, 'NULL')
         yield* lines.update(`statics = ${session.dialect.text(values)}`, `run_key = '${key}'`)
@@ -292,7 +279,7 @@ export class TableRecord implements RunRecord {
       const value = briefValue(column, cell)
       return value === undefined || (earlierValues?.[column.name]?.includes(value) ?? true)
     })
-    return earlierValues && mayBeAmongThem ? yield* rows.count(yield* lines.relativesOf(run)) : 0
+    return earlierValues && mayBeAmongThem ? yield* rows.count(lines) : 0
   }
 
   private *finishing(session: Session, run: Run, holder: string): Steps {
@@ -305,9 +292,4 @@ export class TableRecord implements RunRecord {
   private *hasRows(session: Session): Steps<boolean> {
     return (yield* wait(session.query(`SELECT 1 FROM ${this.name} LIMIT 1`))).length > 0
   }
-}
-
-function* select(session: Session, sql: string): Steps<string | undefined> {
-  const [row] = yield* wait(session.query(`SELECT ${sql} AS value`))
-  return row?.[0]?.toString()
 }

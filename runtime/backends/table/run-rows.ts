@@ -8,8 +8,8 @@ import { textCell } from '../cells/text-cell.js'
 import type { Run } from '../runs/record.js'
 import { type Session, type StoredColumn, type TableName, tableSql } from './dialect.js'
 import { matchColumn } from './fit.js'
-import type { Line } from './run-lines.js'
-import { MOST_NOTED, type Positions, positionsOf, stampOf } from './run-table.js'
+import type { Line, RunLines } from './run-lines.js'
+import { MOST_NOTED, type Positions, positionsOf, STAMPS, select } from './run-table.js'
 
 /** With more values than this, a column is taken to hold any. */
 const MOST_VALUES = 200
@@ -22,9 +22,6 @@ export interface Finding {
   readonly found: number
   readonly hasLastRow: boolean
 }
-
-/** The other runs whose rows may have a run's statics: a control's treatments, for example. */
-export type Relatives = readonly Pick<Line, 'statics' | 'rowCount'>[]
 
 /** A number that the engine lacks is stored only under `nonFinite: 'null'`. */
 function isStoredAsNull(cell: Cell, { noNaN, noInfinity }: Limits): boolean {
@@ -97,17 +94,17 @@ export class RunRows {
 
   /** Whether the table is known not to have been rebuilt since the run was last finished. */
   *isInSameTable(): Steps<boolean> {
-    const { session, table, line } = this
-    const [row] = yield* wait(session.query(`SELECT ${stampOf(session.dialect, table)} AS value`))
-    return row?.[0]?.toString() === line.stamp
+    const { dialect } = this.session
+    const stamp = yield* select(this.session, STAMPS[dialect.name](dialect, this.table))
+    return stamp === this.line.stamp
   }
 
   /** With `mayLackLastBatch`, a kill may have come between counting the last batch and storing it. */
-  *locate(relatives: Relatives, mayLackLastBatch: boolean): Steps<Finding> {
+  *locate(lines: RunLines, mayLackLastBatch: boolean): Steps<Finding> {
     const { line } = this
     const { others } = line
     const pending = mayLackLastBatch ? line.lastCount : 0
-    const [isOwn, relativesRows] = this.apartFrom(relatives)
+    const [isOwn, relativesRows] = yield* this.apartFromRelatives(lines)
     const inPlace = yield* this.byPosition(isOwn, pending)
     if (inPlace) return inPlace
 
@@ -137,8 +134,9 @@ export class RunRows {
   }
 
   /** How many rows have the run's statics, and are not a relative's. */
-  *count(relatives: Relatives): Steps<number> {
-    return (yield* this.counts(this.apartFrom(relatives)[0]))[0] as number
+  *count(lines: RunLines): Steps<number> {
+    const [isOwn] = yield* this.apartFromRelatives(lines)
+    return (yield* this.counts(isOwn))[0] as number
   }
 
   /** SQL that sets the positions to those of these rows, on an engine that numbers them. */
@@ -221,7 +219,8 @@ export class RunRows {
   }
 
   /** The condition for a row that lacks each relative's further statics, and how many rows those wrote. */
-  private apartFrom(relatives: Relatives): [condition: string, rowCount: number] {
+  private *apartFromRelatives(lines: RunLines): Steps<[condition: string, rowCount: number]> {
+    const relatives = yield* lines.relativesOf(this.run)
     const own = JSON.parse(this.run.json)
     const cases = relatives.map(({ statics }) => {
       const further = Object.entries(JSON.parse(statics)).filter(([name]) => !(name in own))

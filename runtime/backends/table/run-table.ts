@@ -52,7 +52,7 @@ export function* positionsOf(session: Session, table: TableName): Steps<Position
 }
 
 /** SQL for text that changes when a table is dropped or truncated. SQLite looks up a row instead. */
-const STAMPS: Record<DialectName, (dialect: Dialect, table: TableName) => string> = {
+export const STAMPS: Record<DialectName, (dialect: Dialect, table: TableName) => string> = {
   sqlite: () => 'NULL',
   postgres: (dialect, table) =>
     `pg_relation_filenode(to_regclass(${dialect.text(tableSql(dialect, table))}))::text`,
@@ -60,8 +60,11 @@ const STAMPS: Record<DialectName, (dialect: Dialect, table: TableName) => string
     `(SELECT max(CAST(create_time AS char)) FROM information_schema.tables WHERE table_name = ${dialect.text(name)} AND table_schema = ${namespace ? dialect.text(namespace) : 'database()'})`,
 }
 
-export const stampOf = (dialect: Dialect, table: TableName): string =>
-  STAMPS[dialect.name](dialect, table)
+/** The value of one expression, as text. */
+export function* select(session: Session, sql: string): Steps<string | undefined> {
+  const [row] = yield* wait(session.query(`SELECT ${sql} AS value`))
+  return row?.[0]?.toString()
+}
 
 export function runsTableOf({ namespace }: TableName): TableName {
   return { name: RUNS_TABLE, namespace }
