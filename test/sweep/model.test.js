@@ -98,7 +98,13 @@ class History {
       )
       assert.deepEqual(await this.stored(), before)
       await this.followAdvice(run, error.message)
-      return ask()
+      return ask().catch(async (again) => {
+        // Once no row of a JSONL file has a static, plain rows may be the run's without that column.
+        if (this.place.kind !== 'jsonl' || !/cannot tell/.test(again.message)) throw again
+        assert.ok(run.statics.drug && this.plain.length > 0, `refused twice: ${again.message}`)
+        await this.tools.forget(again.message)
+        return ask()
+      })
     }
   }
 
@@ -107,7 +113,7 @@ class History {
     const named = await this.tools.named?.(message)
     if (named)
       assert.deepEqual(named.filter(isOwn).sort(), (await this.stored()).map(tagOf).filter(isOwn))
-    await this.tools.deleteRows(isOwn)
+    await this.removeRowsOf(run)
     if (this.plainRowsLike(run) > 0 || this.place.kind === 'dataset')
       await this.tools.forget(message)
     Object.assign(run, { attempts: [], isSettled: false, wasDeleted: false })
@@ -166,8 +172,13 @@ class History {
     await this.withSink((out) => steps(write.count, write.by)(out.with(run.statics)))
   }
 
-  async deleteRows(run) {
+  async removeRowsOf(run) {
     await this.tools.deleteRows((tag) => run.attempts.some(({ by }) => by === tag))
+    if (this.tools.isNumbered?.()) for (const each of this.runs) each.isDisturbed = true
+  }
+
+  async deleteRows(run) {
+    await this.removeRowsOf(run)
     Object.assign(run, { isSettled: false, wasDeleted: true })
   }
 

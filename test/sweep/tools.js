@@ -34,6 +34,8 @@ function textTools(path) {
   const bare = (lines) =>
     isNumbered(lines) ? lines.map((line) => line.replace(/^\d*./, '')) : lines
   return {
+    /** Then deleting some rows gives the later ones new numbers. */
+    isNumbered: () => isNumbered(linesOf(path)),
     deleteRows(isPicked) {
       const lines = linesOf(path)
       const kept = bare(lines).filter((line) => !isPicked(/[a-z]+\d+/.exec(line)?.[0]))

@@ -151,7 +151,7 @@ export function cannotTellRows(
   return new OutputterError(
     'TARGET_MISMATCH',
     `Run ${printable(run.json)} wrote ${counts.wrote} rows to ${target}, which now holds ${counts.found} that may be its own, and runOnce cannot tell which are. Nothing was removed. ` +
-      `Delete those that are the run's from among ${printable(cure.rows)}. If that leaves any, make the record forget the run: ${printable(cure.forget)}`,
+      `Delete those that are the run's from among ${printable(cure.rows)}. If that leaves any, or this error comes again, make the record forget the run: ${printable(cure.forget)}`,
   )
 }
 
