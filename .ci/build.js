@@ -25,7 +25,7 @@ rmSync('dist', { recursive: true, force: true })
 run(process.execPath, ['node_modules/typescript/bin/tsc'])
 
 // What tsc wrote runs as it is. But Node takes about a millisecond for each module, so the runtime's
-// entry points are replaced with bundles. The generator goes on using the separate modules.
+// entry points and the command are replaced with bundles. `outputter-gen/generator` stays as it is.
 const { build } = await import('esbuild')
 const settings = {
   bundle: true,
@@ -44,6 +44,14 @@ await Promise.all([
     format: 'esm',
     splitting: true,
     chunkNames: 'bundle/outputter-[hash]',
+  }),
+  // Its chunks stay in the command's folder, from which the code finds other files.
+  build({
+    ...settings,
+    entryPoints: ['generator/cli/main.ts'],
+    outdir: 'dist/generator/cli',
+    format: 'esm',
+    splitting: true,
   }),
   // A first sink may wait for the writer thread, which starts soonest from CommonJS.
   build({
