@@ -5,7 +5,10 @@ const jest = (files) =>
   `NODE_OPTIONS=--experimental-vm-modules npx jest --config '{ "transform": {}, "testRegex": "${files}" }'`
 
 /** Counts the rows of the sinks that round-trip.spec.mjs leaves open, and removes them. */
-const CHECK_UNCLOSED = `for name in rows.csv rows.db rows/; do npx outputter-gen show unclosed/$name | grep -q ' 100 rows'; done
+const CHECK_UNCLOSED = `for name in rows.csv rows.db rows/; do
+    npx outputter-gen show unclosed/$name | tee shown.txt
+    grep -q ' 100 rows' shown.txt
+  done
   rm -r unclosed`
 
 export const testRunnerJobs = {
@@ -21,6 +24,7 @@ export const testRunnerJobs = {
     await project.run(CHECK_UNCLOSED)
     // better-sqlite3 was built for Node 20, so this also runs on Node 24's own SQLite.
     await project.run(jest('spec.mjs|required.cjs'), { node: 24 })
+    await project.run(CHECK_UNCLOSED)
     for (const pool of ['forks', 'threads', 'vmThreads']) {
       await project.run(`npx vitest run --globals --pool ${pool} spec.mjs`)
       await project.run(CHECK_UNCLOSED)
