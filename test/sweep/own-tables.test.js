@@ -35,6 +35,30 @@ testEach(test, TABLES, 'tables with a foreign key are cleared in any order', asy
 testEach(
   test,
   { sqlite: NAMED.sqlite },
+  'a column that a trigger fills does not hold up a restart',
+  async ({ database, open, lines }) => {
+    for (const name of ['a', 'b'])
+      await database.query(`CREATE TABLE ${name} (rate real, seed real, step real, made text)`)
+    await database.query(`CREATE TRIGGER stamping AFTER INSERT ON a
+      BEGIN UPDATE a SET made = 'today' WHERE rowid = new.rowid; END`)
+    const sinks = { a: open('a'), b: open('b') }
+    const storing = (step) => (sinks) => {
+      for (const sink of Object.values(sinks)) sink({ step })
+    }
+    await fail(ONE, sinks, storing(1))
+    assert.equal(await runOnce(ONE, sinks, storing(2)), 'stored')
+    // As if a kill had come between the two marks.
+    await database.query(
+      "UPDATE __outputter_runs SET state = 'unfinished', finished_at = NULL WHERE table_name = 'b'",
+    )
+    assert.equal(await runOnce(ONE, sinks, storing(3)), 'stored')
+    assert.deepEqual([await lines('a'), await lines('b')], [['1 1 3'], ['1 1 3']])
+  },
+)
+
+testEach(
+  test,
+  { sqlite: NAMED.sqlite },
   'row numbers may be given by the caller',
   async (place) => {
     await place.database.query('CREATE TABLE t (step integer PRIMARY KEY, rate real, seed real)')

@@ -76,6 +76,32 @@ testEach(
   },
 )
 
+for (const when of ['before the run', "in the place of the run's rows"]) {
+  testEach(
+    test,
+    { sqlite, postgres, mysql },
+    `a pilot that differs only by a further column is kept, if stored between two starts ${when}`,
+    async (place) => {
+      const tools = toolsFor(place)
+      const notedPilot = () =>
+        started(place, (out) => steps(2, 'same1')(out.with({ ...ONE, note: 'pilot' })))
+      await once(place, { ...TWO, note: 'swept' }, steps(2, 'other1'))
+      if (when === 'before the run') await notedPilot()
+      await once(place, ONE, steps(2, 'same1'))
+      await tools.query('DELETE FROM model WHERE note IS NULL')
+      if (when !== 'before the run') await notedPilot()
+      const { message } = await rejects(
+        () => once(place, ONE, never, AGAIN),
+        'TARGET_MISMATCH',
+        /cannot tell/,
+      )
+      await tools.forget(message)
+      assert.equal(await once(place, ONE, steps(2, 'new1'), AGAIN), 'stored')
+      assert.equal(await tagsIn(place), 'new1 new1 other1 other1 same1 same1')
+    },
+  )
+}
+
 testEach(
   test,
   { sqlite, postgres, mysql },

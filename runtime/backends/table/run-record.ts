@@ -205,8 +205,10 @@ export class TableRecord implements RunRecord {
     const lines = this.linesOn(session)
     const line = yield* lines.of(run.key)
     const rows = line?.rowCount ? yield* RunRows.find(session, this.table, run, line) : undefined
-    const finding = rows && (yield* rows.locate(lines, this.talliesApart))
-    if (finding?.verdict !== 'unclear') return finding
+    if (!rows) return undefined
+    const finding = yield* rows.locate(lines, this.talliesApart)
+    if (finding.verdict === 'gone') return finding
+    if (finding.verdict === 'proven' && !(yield* rows.mayBeALookalike(finding))) return finding
     throw cannotTellRows(
       run,
       this.title,

@@ -21,6 +21,8 @@ export interface Finding {
   readonly where: string
   readonly found: number
   readonly hasLastRow: boolean
+  /** The rows were stored by the run's own transactions, so no lookalike can pass for them. */
+  readonly isByTransaction?: boolean
 }
 
 /** A number that the engine lacks is stored only under `nonFinite: 'null'`. */
@@ -81,15 +83,22 @@ export class RunRows {
 
   /** Looks up the run's last row, which costs no scan. Undefined on an engine that cannot. */
   *endsAsWritten(): Steps<boolean | undefined> {
-    const { positions, line, lastRow, session } = this
-    if (!positions?.isRowNumber || line.lastPosition === undefined) return undefined
-    // A row with a value that the run did not give, such as a further static, may be another's.
-    const given = Object.keys(lastRow ?? {}).map((name) => this.storedFor(this.columnFor(name)))
-    const gaps = this.stored
-      .filter((column) => lastRow && !column.hasDefault && !given.includes(column))
-      .map(({ name }) => `${session.dialect.quote(name)} IS NULL`)
-    const isLast = [this.atLastPosition(), this.isLastRow(), ...gaps.slice(-MOST_NOTED)]
+    if (!this.positions?.isRowNumber || this.line.lastPosition === undefined) return undefined
+    const isLast = [this.atLastPosition(), this.isLastRow(), this.hasNoFurtherValue()]
     return (yield* this.counts(allOf(isLast)))[0] === 1
+  }
+
+  /**
+   * Whether rows that pass for a finished run's may be another's, such as a pilot's with a further
+   * static. A column that was renamed would look like a further one, so a rename rules this check out.
+   */
+  *mayBeALookalike({ where, isByTransaction }: Finding): Steps<boolean> {
+    const { finishedAt, state, revision } = this.line
+    // A restart after a kill must go on even where a trigger fills a column.
+    const isAskedFor = state === 'unfinished' || this.run.revision > revision
+    if (isByTransaction || finishedAt === undefined || !isAskedFor) return false
+    if (this.givenColumns().includes(undefined)) return false
+    return (yield* this.counts(allOf([where, this.isLastRow(), this.hasNoFurtherValue()])))[0] === 0
   }
 
   /** Whether the table is known not to have been rebuilt since the run was last finished. */
@@ -197,7 +206,7 @@ export class RunRows {
     if (isRowNumber || pending > 0) isLast.push(this.isLastRow())
     const [found = 0, lastRows] = yield* this.counts(inRange, allOf(isLast))
     return this.areAll(found, Boolean(lastRows), pending)
-      ? this.finding('proven', inRange, found, true)
+      ? { ...this.finding('proven', inRange, found, true), isByTransaction: !isRowNumber }
       : undefined
   }
 
@@ -247,6 +256,20 @@ export class RunRows {
       return isExact && cell !== null && cell !== undefined ? this.equals(column, cell) : []
     })
     return allOf(conditions)
+  }
+
+  /** The condition for a row with no value in a column that the run's last row left empty. */
+  private hasNoFurtherValue(): string {
+    const given = this.givenColumns()
+    const gaps = this.stored
+      .filter((column) => this.lastRow && !column.hasDefault && !given.includes(column))
+      .map(({ name }) => `${this.session.dialect.quote(name)} IS NULL`)
+    return allOf(gaps.slice(-MOST_NOTED))
+  }
+
+  /** The columns in which the run's last row had a value. Undefined stands for one that the table now lacks. */
+  private givenColumns(): (StoredColumn | undefined)[] {
+    return Object.keys(this.lastRow ?? {}).map((name) => this.storedFor(this.columnFor(name)))
   }
 
   /** No row has an undefined cell, or a value in a column that is missing. */
