@@ -150,9 +150,14 @@ async function compare(version, [place, put, get, pick], shape) {
     ({ type, make }, c) =>
       `if(hash(i, ${seed}, ${c}) % 100 < ${nullPercent}, NULL, (${make})::${type}) AS v${c}`,
   )
-  await query(`COPY (SELECT i, ${types.map((_, c) => `${put(`v${c}`)} AS c${c}`)} FROM (SELECT i, ${values}
+  const copy = `COPY (SELECT i, ${types.map((_, c) => `${put(`v${c}`)} AS c${c}`)} FROM (SELECT i, ${values}
     FROM (SELECT range AS i, hash(i % ${distinct}, ${seed}) AS h, (hash(h) % 1000)::INT AS small FROM range(${rowCount}))))
-    TO '${path}' (PARQUET_VERSION ${version}, COMPRESSION ${codec}, ROW_GROUP_SIZE 2048)`)
+    TO '${path}' (PARQUET_VERSION ${version}, COMPRESSION ${codec}, ROW_GROUP_SIZE 2048)`
+  await query(copy).catch((error) => {
+    // DuckDB fails to write some tiny pages. Then there is no file to compare, and another shape is drawn.
+    fc.pre(!/not enough space in buffer/.test(error.message))
+    throw error
+  })
   const theirs = await queryColumns(
     `SELECT ${types.map(({ type, told = asText }, c) => `${told(`(${get(`c${c}`, type)})`)} AS c${c}`)} FROM '${path}'`,
   )
