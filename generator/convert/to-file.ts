@@ -3,12 +3,10 @@ import {
   accessSync,
   chmodSync,
   chownSync,
-  closeSync,
   constants,
   copyFileSync,
   existsSync,
   fsyncSync,
-  openSync,
   readFileSync,
   statSync,
   truncateSync,
@@ -20,7 +18,7 @@ import { OutputterError } from '../../runtime/core/error.js'
 import type { Options } from '../../runtime/core/options.js'
 import { beside } from '../../runtime/system/beside.js'
 import { unfinishedWrite } from '../../runtime/system/file-lock.js'
-import { unless } from '../../runtime/system/io.js'
+import { unless, withFile } from '../../runtime/system/io.js'
 import {
   type Destination,
   hasRows,
@@ -116,12 +114,7 @@ export class FileDestination implements Destination {
   /** Puts it on the disk, with the old file's owner and permissions. */
   private finishNewFile(): void {
     const { location } = this.staged
-    const fd = openSync(location, 'r+')
-    try {
-      fsyncSync(fd)
-    } finally {
-      closeSync(fd)
-    }
+    withFile(location, 'r+', fsyncSync)
     const old = statSync(this.address.location, { throwIfNoEntry: false })
     if (!old) return
     unless(['EPERM', 'EINVAL'], () => chownSync(location, old.uid, old.gid))

@@ -51,8 +51,12 @@ export class OutputterError extends Error {
 /** Passes one of ours through, and wraps anything else as `<context>: <its message>`. */
 export function asOutputterError(cause: unknown, code: ErrorCode, context: string): OutputterError {
   if (cause instanceof OutputterError) return cause
-  const reason = cause instanceof Error ? cause.message : String(cause)
-  return new OutputterError(code, `${context}: ${printable(reason)}`, { cause })
+  return new OutputterError(code, `${context}: ${reasonOf(cause)}`, { cause })
+}
+
+/** Whatever was thrown, as it stands in a message. */
+export function reasonOf(cause: unknown): string {
+  return printable(cause instanceof Error ? cause.message : String(cause))
 }
 
 /** Escapes the characters that a terminal would act on: controls and direction overrides. */

@@ -1,6 +1,6 @@
 import type { Done } from '../../core/backend.js'
 import type { Batch } from '../../core/batch.js'
-import { OutputterError, printable } from '../../core/error.js'
+import { OutputterError, reasonOf } from '../../core/error.js'
 import { FailureLog, QUEUE_BYTES, queueFull } from '../../transport/failures.js'
 import { MemoryTransport } from '../../transport/memory.js'
 import type { Host } from '../../transport/node-host.js'
@@ -126,7 +126,7 @@ export class FunctionTransport extends MemoryTransport implements OpenTransport 
   }
 
   private reject(row: Row, cause: unknown): void {
-    const reason = printable(cause instanceof Error ? cause.message : String(cause))
+    const reason = reasonOf(cause)
     const error = new OutputterError('ROW_REJECTED', `The function refused a row: ${reason}`, {
       cause,
     })

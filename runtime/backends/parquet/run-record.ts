@@ -28,6 +28,7 @@ import {
   type StoredRun,
   sayUnrecorded,
   staticsInJson,
+  staticsTextOf,
   takenOver,
   VERSION,
 } from '../runs/record.js'
@@ -244,7 +245,7 @@ function storedRun(key: string, file: RunFile): StoredRun {
   return {
     ...file,
     key,
-    statics: file.staticsText ?? JSON.stringify(file.statics),
+    statics: staticsTextOf(file),
     revision: file.revision ?? 1,
   }
 }

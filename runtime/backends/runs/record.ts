@@ -101,6 +101,10 @@ export function staticsInJson({ json }: Run): StaticsInJson {
   return { statics: JSON.parse(json), ...(/\d{16}[,}]/.test(json) && { staticsText: json }) }
 }
 
+/** The way back, to the text that a `StoredRun` has. */
+export const staticsTextOf = ({ statics, staticsText }: StaticsInJson): string =>
+  staticsText ?? JSON.stringify(statics)
+
 export function runOf(given: Statics, scope: string): Pick<Run, 'key' | 'statics' | 'json'> {
   const statics = [...given.values()]
     .map(({ column, cell }) => ({ column: portable(column), cell }))

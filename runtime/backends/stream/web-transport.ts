@@ -1,7 +1,7 @@
 import type { Done } from '../../core/backend.js'
 import { Batch, cellBytes, layoutOf } from '../../core/batch.js'
 import type { Column } from '../../core/column.js'
-import { OutputterError, printable } from '../../core/error.js'
+import { OutputterError, reasonOf } from '../../core/error.js'
 import type { Transport } from '../../core/transport.js'
 import { FailureLog, QUEUE_BYTES, queuedAtExit, queueFull } from '../../transport/failures.js'
 import type { Host } from '../../transport/node-host.js'
@@ -131,7 +131,7 @@ export class WebStreamTransport implements Transport, OpenTransport {
 
   private fail(cause: unknown): void {
     if (this.isClosed || this.failures.hasAny) return
-    const reason = printable(cause instanceof Error ? cause.message : String(cause))
+    const reason = reasonOf(cause)
     const error = new OutputterError('WRITE_FAILED', `Cannot write to ${LABEL}: ${reason}`, {
       cause,
     })

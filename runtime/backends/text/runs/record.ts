@@ -16,6 +16,7 @@ import {
   sayCounted,
   sayUnrecorded,
   staticsInJson,
+  staticsTextOf,
   takenOver,
 } from '../../runs/record.js'
 import type { TextFile } from '../write/hints.js'
@@ -46,7 +47,7 @@ const counts = new WeakMap<
 const storedRun = (key: string, logged: LoggedRun): StoredRun => ({
   ...logged,
   key,
-  statics: logged.staticsText ?? JSON.stringify(logged.statics),
+  statics: staticsTextOf(logged),
 })
 
 const writesOf = ({ runs }: TextLog): Write[] => [...runs.values()].flatMap(({ writes }) => writes)
